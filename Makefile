@@ -12,14 +12,10 @@ test: .venv/dev
 	$(BIN)/hetbeam solve --json > /dev/null
 	$(BIN)/python -m pytest -n 2 --dist worksteal
 
-# mypy cannot follow the mapping of folders into one package, so it checks an installed copy.
 lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build
-	$(BIN)/python -m pip install --quiet --no-deps --target build/typed .
-	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p hetbeam
-	rm -rf build
+	$(BIN)/mypy
 
 benchmark: .venv/dev
 	$(BIN)/python benchmarks/run.py

@@ -15,8 +15,8 @@ import numpy as np
 import scipy.linalg  # noqa: F401  (loads the BLAS that numba calls, so that its threads can be limited)
 from threadpoolctl import threadpool_limits
 
-from hetbeam.solvers.kernel.dense import invert, multiply
-from hetbeam.solvers.kernel.lanes import padded
+from hetbeam.kernel.dense import invert, multiply
+from hetbeam.kernel.lanes import padded
 
 SIZES = ((14, 6), (38, 12), (74, 20), (122, 30), (1000, 100))  # antennas × users
 FLOPS_PER_RUN = 5e8

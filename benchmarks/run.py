@@ -18,7 +18,7 @@ import scale
 import sweeps
 from common import Table
 
-from hetbeam.network.files.writing import write_text
+from hetbeam.files.writing import write_text
 
 PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 TABLES = {

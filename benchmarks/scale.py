@@ -14,9 +14,9 @@ import numpy as np
 from common import Table, case, seconds, summary, timed, warm_up
 
 import hetbeam
-from hetbeam.decomposition.tree.search import search
-from hetbeam.solvers.kernel.problem import KernelProblem
-from hetbeam.solvers.structure import Structure
+from hetbeam.decomposition.tree.threads import search
+from hetbeam.kernel.problem import KernelProblem
+from hetbeam.problem.problem import Structure
 
 LIMIT_S = 60
 

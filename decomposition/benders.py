@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from hetbeam.decomposition import screening
-from hetbeam.decomposition.conic_subproblem import open_subproblem, require_convex
-from hetbeam.decomposition.master import Master
-from hetbeam.decomposition.run import Run
-from hetbeam.decomposition.single_tree import search_single_tree
-from hetbeam.decomposition.subproblem import Subproblem
+from hetbeam.decomposition.branch_and_cut import search_single_tree
+from hetbeam.decomposition.master_problem import Master
+from hetbeam.decomposition.oracles import screen as screening
+from hetbeam.decomposition.oracles.conic import open_subproblem, require_convex
+from hetbeam.decomposition.oracles.oracle import Subproblem
+from hetbeam.errors import Refusal
 from hetbeam.models import build_master, build_subproblem
-from hetbeam.network.errors import Refusal
-from hetbeam.solvers.structure import Structure
+from hetbeam.problem.problem import Structure
+from hetbeam.run.run import Run
 
 
 def benders(run: Run, master_model: Any = None, subproblem_model: Any = None, **defaults: Any) -> None:

@@ -6,7 +6,7 @@ from math import inf
 
 import numpy as np
 
-from hetbeam.decomposition.cuts import UNLIMITED, Cuts
+from hetbeam.proof.cuts import UNLIMITED, Cuts
 
 
 class CutPool:

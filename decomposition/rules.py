@@ -7,10 +7,10 @@ from math import inf
 import numpy as np
 from scipy import sparse
 
-from hetbeam.decomposition.run import Run
-from hetbeam.decomposition.subproblem import Outcome
+from hetbeam.conic.program import Program
+from hetbeam.decomposition.oracles.oracle import Outcome
+from hetbeam.run.run import Run
 from hetbeam.solvers.adapters import Answer
-from hetbeam.solvers.conic.program import Program
 
 SLACK = 1e-9  # of a rule's largest term
 

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from hetbeam.conic.cones import slack
+from hetbeam.conic.expressions import evaluate
+from hetbeam.conic.program import Program, name_of
+from hetbeam.conic.reading import bounds_of, objective_of, read
+from hetbeam.errors import InputError, Refusal
 from hetbeam.models import build_master, build_subproblem
-from hetbeam.network.errors import InputError, Refusal
-from hetbeam.solvers.conic.cones import slack
-from hetbeam.solvers.conic.expressions import evaluate
-from hetbeam.solvers.conic.program import Program, name_of
-from hetbeam.solvers.conic.reading import bounds_of, objective_of, read
-from hetbeam.solvers.structure import Structure
+from hetbeam.problem.problem import Structure
 
 
 def split_edit(structure: Structure, master: Any = None, subproblem: Any = None) -> str | None:

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from hetbeam.decomposition.local_search import LocalSearch
-from hetbeam.decomposition.patterns import Search
-from hetbeam.decomposition.subproblem import weighted_on_kernel
-from hetbeam.network.errors import InputError
+from hetbeam.decomposition.oracles.oracle import weighted_on_kernel
+from hetbeam.decomposition.recovery import LocalSearch
+from hetbeam.decomposition.search import Search
+from hetbeam.errors import InputError
 
 MOST_STEPS = 500  # a constant step may never meet the tolerance
 DUAL_SHARE = 0.25  # of a limit on time or iterations: recovery gets the rest

@@ -6,29 +6,51 @@ Names load on first use, so that importing the package costs nothing.
 from __future__ import annotations
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:  # for editors and type checkers, which cannot follow `__getattr__`
+    from hetbeam.api.building import build as build
+    from hetbeam.api.exporting import export as export
+    from hetbeam.api.solving import solve as solve
+    from hetbeam.api.stepping import solve_subproblem as solve_subproblem
+    from hetbeam.api.verifying import verify as verify
+    from hetbeam.display.plots import plot as plot
+    from hetbeam.errors import HetbeamError as HetbeamError
+    from hetbeam.errors import InputError as InputError
+    from hetbeam.errors import Refusal as Refusal
+    from hetbeam.experiments.comparing import compare as compare
+    from hetbeam.experiments.run import sweep as sweep
+    from hetbeam.files.channels.importer import import_channel as import_channel
+    from hetbeam.files.networks import load as load
+    from hetbeam.files.networks import save as save
+    from hetbeam.files.results import load_result as load_result
+    from hetbeam.files.results import save_result as save_result
+    from hetbeam.methods.table import register_method as register_method
+    from hetbeam.network.network import Network as Network
+    from hetbeam.network.result import Result as Result
+    from hetbeam.scenarios import generate as generate
 
 _HOMES = {
-    "HetbeamError": "network.errors",
-    "InputError": "network.errors",
-    "Refusal": "network.errors",
+    "HetbeamError": "errors",
+    "InputError": "errors",
+    "Refusal": "errors",
     "Network": "network.network",
     "Result": "network.result",
-    "load": "network.files.networks",
-    "save": "network.files.networks",
-    "load_result": "network.files.results",
-    "save_result": "network.files.results",
-    "import_channel": "network.files.importer",
-    "generate": "network.scenarios",
-    "build": "building",
-    "solve": "solving",
-    "solve_subproblem": "stepping",
-    "verify": "verifying",
-    "export": "exporting",
-    "compare": "comparing",
-    "sweep": "sweeps.run",
-    "plot": "plots",
-    "register_method": "methods",
+    "load": "files.networks",
+    "save": "files.networks",
+    "load_result": "files.results",
+    "save_result": "files.results",
+    "import_channel": "files.channels.importer",
+    "generate": "scenarios",
+    "build": "api.building",
+    "solve": "api.solving",
+    "solve_subproblem": "api.stepping",
+    "verify": "api.verifying",
+    "export": "api.exporting",
+    "compare": "experiments.comparing",
+    "sweep": "experiments.run",
+    "plot": "display.plots",
+    "register_method": "methods.table",
 }
 __all__ = list(_HOMES)
 

@@ -1,44 +1,17 @@
-"""Know, without building anything, that the files in `models/` are as released.
+"""`python -m hetbeam.pristine`: record the files in `models/` as stating the standard problem."""
 
-Only then may `solve` skip the beams of a huge model, or skip looking into the master and the
-subproblem. A stale record costs time, never correctness. `python -m hetbeam.pristine` renews it.
-"""
-
-from __future__ import annotations
-
-import hashlib
 import json
 import sys
-from pathlib import Path
 
-import hetbeam.models
-from hetbeam.network.files.writing import write_text
-
-RECORD = Path(__file__).with_suffix(".json")
-
-
-def digests() -> dict[str, str]:
-    files = sorted(Path(hetbeam.models.__file__).parent.glob("*.py"))
-    return {f.name: hashlib.sha256(f.read_bytes().replace(b"\r\n", b"\n")).hexdigest() for f in files}
-
-
-_AS_IMPORTED = digests()  # a file may be edited after it was imported, or be reloaded after an edit
-
-
-def edited_files() -> set[str]:
-    recorded, now = json.loads(RECORD.read_text(encoding="utf-8")), digests()
-    return {
-        name
-        for name in {*recorded, *now}
-        if not recorded.get(name) == now.get(name) == _AS_IMPORTED.get(name)
-    }
+from hetbeam.api.building import build
+from hetbeam.decomposition.split_edits import split_edit
+from hetbeam.files.writing import write_text
+from hetbeam.problem.model_files import RECORD, digests
+from hetbeam.problem.problem import Structure
+from hetbeam.scenarios import generate
 
 
 def _renew() -> None:
-    from hetbeam.building import build
-    from hetbeam.decomposition.split_edits import split_edit
-    from hetbeam.network.scenarios import generate
-    from hetbeam.solvers.structure import Structure
 
     structure = Structure(build(generate()))
     program = structure.program

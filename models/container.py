@@ -9,7 +9,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.base.var import IndexedVar
 
-from hetbeam.network.errors import InputError
+from hetbeam.errors import InputError
 
 
 class _ActiveVar(IndexedVar):

@@ -9,7 +9,7 @@ import numpy as np
 from pyomo.core.base.block import BlockData, declare_custom_block
 from pyomo.core.base.expression import Expression
 
-from hetbeam.network.errors import InputError
+from hetbeam.errors import InputError
 
 
 class Matrix:

@@ -6,8 +6,8 @@ import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn import generate_standard_repn
 
+from hetbeam.errors import Refusal
 from hetbeam.models.hermitian import HermitianPSD
-from hetbeam.network.errors import Refusal
 
 _BEAM_PARTS = ("heard_re", "heard_im", "beam_re", "beam_im", "covariance_re", "covariance_im", "multiplier")
 

@@ -6,9 +6,9 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.expr import InequalityExpression, polynomial_degree
 
+from hetbeam.errors import InputError
 from hetbeam.models import split
 from hetbeam.models.hermitian import HermitianPSD
-from hetbeam.network.errors import InputError
 
 # Phase 1 relaxes every row but these, which beams of zero always meet.
 HARD_ROWS = ("power_cap", "radiation", "phase", "covariance_psd")

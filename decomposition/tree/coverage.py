@@ -17,9 +17,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hetbeam.solvers.kernel.pattern import antennas_needed
-from hetbeam.solvers.kernel.problem import KernelProblem
-from hetbeam.solvers.kernel.uplink import by_station, squared
+from hetbeam.kernel.pattern import antennas_needed
+from hetbeam.kernel.problem import KernelProblem
+from hetbeam.kernel.uplink import by_station, squared
 
 STEPS = 200
 CASES = (0, 1, 2, 3, 4, 6, 9, 14)  # where each range of antenna totals starts, in steps above the least total

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hetbeam.decomposition.tree.moves import estimate_moves
-from hetbeam.decomposition.tree.pool import Pool
-from hetbeam.solvers.kernel.quick import Kernel, quick_cut, unsorted
+from hetbeam.decomposition.tree.compiled.moves import estimate_moves
+from hetbeam.decomposition.tree.frontier import Pool
+from hetbeam.kernel.quick import Kernel, quick_cut, unsorted
 
 LIFT = 12.0  # the most that the estimates add to each uplink power, over the mean
 MAX_JOINING = 200  # sleeping stations looked at in one step

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hetbeam.solvers.kernel.pattern import antennas_needed
-from hetbeam.solvers.kernel.problem import KernelProblem
+from hetbeam.kernel.pattern import antennas_needed
+from hetbeam.kernel.problem import KernelProblem
 
 Rules = tuple[np.ndarray, np.ndarray, np.ndarray]
 

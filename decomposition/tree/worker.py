@@ -6,11 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hetbeam.decomposition.tree.coverage import coverage_bounds
-from hetbeam.decomposition.tree.dive import HEADROOM, dive
-from hetbeam.decomposition.tree.enumeration import make_screen
-from hetbeam.decomposition.tree.local import LocalSearch
-from hetbeam.decomposition.tree.node import (
+from hetbeam.decomposition.tree.compiled.dive import HEADROOM, dive
+from hetbeam.decomposition.tree.compiled.enumeration import make_screen
+from hetbeam.decomposition.tree.compiled.node import (
     AWAKE,
     BOUND,
     FREE,
@@ -20,9 +18,11 @@ from hetbeam.decomposition.tree.node import (
     make_stations,
     view,
 )
-from hetbeam.decomposition.tree.pool import Pool
-from hetbeam.solvers.kernel.quick import make_kernel, unsorted, user_order
-from hetbeam.solvers.kernel.uplink import by_station, squared
+from hetbeam.decomposition.tree.coverage import coverage_bounds
+from hetbeam.decomposition.tree.frontier import Pool
+from hetbeam.decomposition.tree.local import LocalSearch
+from hetbeam.kernel.quick import make_kernel, unsorted, user_order
+from hetbeam.kernel.uplink import by_station, squared
 
 # Effort is counted in nominal seconds worked out from the problem's size, never read from a clock,
 # so that a search on one thread always takes the same path.

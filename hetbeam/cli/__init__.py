@@ -42,7 +42,7 @@ def application() -> typer.Typer:
 
 
 def main() -> None:
-    from hetbeam.network.errors import HetbeamError
+    from hetbeam.errors import HetbeamError
 
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a legacy console cannot show every name

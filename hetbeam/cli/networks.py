@@ -49,9 +49,9 @@ def generate(
     ] = None,
 ) -> None:
     """Draw a network: the paper's hexagonal scenario, a HetNet, or real sites."""
-    from hetbeam.network import scenarios
-    from hetbeam.network.files.networks import check_network_path, save
-    from hetbeam.network.files.writing import check_output
+    from hetbeam import scenarios
+    from hetbeam.files.networks import check_network_path, save
+    from hetbeam.files.writing import check_output
     from hetbeam.network.network import sizes
 
     check_output(output, [sites, user_positions])
@@ -129,9 +129,9 @@ def import_(
     uncertainty: Uncertainty = 0.0,
 ) -> None:
     """Make a network from a channel saved by MATLAB, numpy, a ray tracer or a spreadsheet."""
-    from hetbeam.network.files.importer import import_channel
-    from hetbeam.network.files.networks import check_network_path, save
-    from hetbeam.network.files.writing import check_output
+    from hetbeam.files.channels.importer import import_channel
+    from hetbeam.files.networks import check_network_path, save
+    from hetbeam.files.writing import check_output
 
     check_output(output, [channel_file, imaginary, station_table, user_table])
     check_network_path(output)
@@ -162,7 +162,7 @@ def import_(
 
 
 def _counts(text: str | None) -> int | list[int] | None:
-    from hetbeam.network.errors import InputError
+    from hetbeam.errors import InputError
 
     if text is None:
         return None

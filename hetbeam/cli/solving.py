@@ -87,17 +87,17 @@ def solve(
     Exit 0: a verified plan. 2: bad input or a refusal. 3: proven infeasible. 4: no plan and no proof.
     """
     import hetbeam
-    from hetbeam.network.files.documents import DOCUMENT_SUFFIXES
-    from hetbeam.network.files.results import check_result_path, result_to_dict
-    from hetbeam.network.files.writing import check_output
-    from hetbeam.report import live_bounds, print_result
+    from hetbeam.display.report import live_bounds, print_result
+    from hetbeam.files.documents import DOCUMENT_SUFFIXES
+    from hetbeam.files.results import check_result_path, result_to_dict
+    from hetbeam.files.writing import check_output
 
     inputs = [network, solvers_file, *(extend or [])]
     for output in outputs or ():
         check_result_path(output)
         check_output(output, inputs)
     if plot:
-        from hetbeam.plots import check_plot_path
+        from hetbeam.display.plots import check_plot_path
 
         check_plot_path(plot)
         check_output(plot, [*inputs, *(outputs or ())])
@@ -167,7 +167,7 @@ def export(
 ) -> None:
     """Write the model for any solver to read."""
     import hetbeam
-    from hetbeam.network.files.writing import check_output
+    from hetbeam.files.writing import check_output
 
     check_output(output, [network, *(extend or [])])
     loaded = _network(network)
@@ -205,7 +205,7 @@ def _stations(given: list[str] | None, network: Network) -> list[str] | None:
 
 
 def _assignment(text: str) -> tuple[str, Any]:
-    from hetbeam.network.errors import InputError
+    from hetbeam.errors import InputError
 
     key, equals, value = text.partition("=")
     if not (key and equals):

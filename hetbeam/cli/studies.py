@@ -10,7 +10,7 @@ import typer
 from typer import Argument, Option
 
 if TYPE_CHECKING:
-    from hetbeam.sweeps.study import Study
+    from hetbeam.experiments.study import Study
 
 Folder = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder. A rerun does the rest.")]
 Processes = Annotated[int | None, Option(metavar="N", help="Local processes (default: one a core).")]
@@ -52,9 +52,9 @@ def compare(
     plot: Annotated[Path | None, Option(metavar="FILE", help="A performance profile.")] = None,
 ) -> None:
     """Solve networks with several methods and solvers, and flag answers that disagree."""
-    from hetbeam.comparing import comparison
-    from hetbeam.network.scenarios import generate
-    from hetbeam.sweeps.printing import print_comparison
+    from hetbeam.experiments.comparing import comparison
+    from hetbeam.experiments.printing import print_comparison
+    from hetbeam.scenarios import generate
 
     given = {"cuts": cuts, "extend": extend, "uncertainty": uncertainty, "solvers_file": solvers_file}
     limits = {"gap": gap, "abs_gap": abs_gap, "time_limit": time_limit, "max_iterations": max_iterations}
@@ -84,7 +84,7 @@ def sweep(
     retry: Retry = False,
 ) -> None:
     """Run a study of many draws into a folder of tables and plots."""
-    from hetbeam.sweeps.study import Study
+    from hetbeam.experiments.study import Study
 
     _run(Study(study, quick=quick), output, workers, scheduler, retry)
 
@@ -100,16 +100,16 @@ def figures(
     retry: Retry = False,
 ) -> None:
     """Run the paper's experiments, each into its own folder."""
-    from hetbeam.studies import study_files
-    from hetbeam.sweeps.study import Study
+    from hetbeam.experiments.studies import study_files
+    from hetbeam.experiments.study import Study
 
     for path in study_files(_names(names)):
         _run(Study(path, quick=quick), output / (path.stem + "-quick" * quick), workers, scheduler, retry)
 
 
 def _run(study: Study, folder: Path, workers: int | None, scheduler: str | None, retry: bool) -> None:
-    from hetbeam.sweeps.printing import print_summary
-    from hetbeam.sweeps.run import pictures, run_study
+    from hetbeam.experiments.printing import print_summary
+    from hetbeam.experiments.run import pictures, run_study
 
     try:
         summary, troubles = run_study(study, folder, workers, scheduler, retry, progress=True)

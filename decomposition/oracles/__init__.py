@@ -1,0 +1,1 @@
+"""A pattern goes in. Cuts, a bound and a plan come out."""

@@ -1,0 +1,1 @@
+"""The part of the tree that numba compiles."""

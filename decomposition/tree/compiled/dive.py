@@ -1,0 +1,142 @@
+"""The compiled depth-first search. It works on a stack of nodes for a moment, and hands the rest back."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hetbeam.decomposition.tree.compiled.bounding import fix_by_reduced_cost, raise_bound
+from hetbeam.decomposition.tree.compiled.branching import branch, score_stations
+from hetbeam.decomposition.tree.compiled.enumeration import (
+    MAX_SURVIVORS,
+    Screen,
+    find_survivors,
+    patterns_to_screen,
+)
+from hetbeam.decomposition.tree.compiled.node import (
+    AWAKE,
+    BOUND,
+    PATIENCE,
+    RELAXED,
+    STEPS,
+    Node,
+    Stations,
+    copy_as_child,
+    unpack,
+)
+from hetbeam.decomposition.tree.compiled.propagation import propagate
+from hetbeam.decomposition.tree.compiled.relaxation import aim, move
+from hetbeam.kernel.jit import entry_point, merged
+from hetbeam.kernel.quick import Kernel, quick_cut
+
+HEADROOM = MAX_SURVIVORS + 1  # the most that one step adds to the stack
+MAX_STEPS = 8
+MAX_LEAF_STEPS = 40
+TOLERANCE = 0.15  # in log SINR. The bound's error is of the second order.
+LEAF_TOLERANCE = 1e-5
+PATTERNS_PER_STEP = 700.0  # screening these takes about as long as one evaluation
+FEW_PATTERNS = 3e3  # are screened without trying the relaxation first
+MAX_PATTERNS = 1e5
+
+
+@entry_point
+def dive(
+    kernel: Kernel,
+    stations: Stations,
+    screen: Screen,
+    stack: np.ndarray,
+    size: int,
+    cutoff: float,
+    max_work: float,
+    max_nodes: int,
+) -> tuple[int, bool, int, float, float]:
+    """Search below the stack's first `size` records for a pattern that may cost less than `cutoff`.
+
+    Returns the stack's size, whether such a pattern is on top, the nodes finished, the work done
+    in evaluations, and the least bound of all that was discarded.
+    """
+    nodes, work, closed = 0, 0.0, np.inf
+    while size and size + HEADROOM <= len(stack) and work < max_work and nodes < max_nodes:
+        node = unpack(stack[size - 1], stations)
+        free = propagate(stations, node)
+        if free < 0 or node.head[BOUND] >= cutoff:
+            closed = min(closed, np.inf if free < 0 else node.head[BOUND])
+            size, nodes = size - 1, nodes + 1
+            continue
+        relaxed = node.head[RELAXED] > 0
+        patterns = patterns_to_screen(screen, stations, node)
+        if 0 < patterns <= (MAX_PATTERNS if relaxed else 0.0 if node.head[STEPS] else FEW_PATTERNS):
+            work += 1 + patterns / PATTERNS_PER_STEP
+            survivors = find_survivors(screen, stations, node, cutoff)
+            if survivors >= 0:
+                _push_survivors(screen, stations, stack, size - 1, survivors)
+                size, nodes, closed = size - 1 + survivors, nodes + 1, min(closed, cutoff)
+                continue
+        if relaxed and free:
+            branch(stations, stack, size - 1)
+            size, nodes = size + 1, nodes + 1
+            continue
+        work += 1
+        finished, discarded = _step(kernel, stations, node, free, cutoff)
+        closed = min(closed, discarded)
+        if finished and not free:
+            return size, True, nodes + 1, work, closed
+        if finished:
+            node.head[RELAXED] = 1
+            score_stations(kernel, stations, node)
+    return size, False, nodes, work, closed
+
+
+@merged
+def _step(kernel: Kernel, stations: Stations, node: Node, free: int, cutoff: float) -> tuple[bool, float]:
+    """Evaluate the relaxation once.
+
+    Returns whether further steps are unlikely to close the node, and the least bound that was cut off.
+    """
+    steps, patience = node.head[STEPS] + 1, node.head[PATIENCE]
+    move(stations, node)
+    node.head[STEPS] = steps
+    tolerance = LEAF_TOLERANCE if steps > 1 and not free else TOLERANCE / 10 if patience else TOLERANCE
+    c = quick_cut(kernel, stations.weight, node.q, node.g, tolerance)
+    c, excess = _rescale(stations, node, c)
+    estimate = aim(stations, node, c)
+    if not c > 0:
+        return steps >= 3, np.inf
+    value = raise_bound(stations, node, c, cutoff)
+    if node.head[BOUND] >= cutoff:
+        return False, np.inf
+    if not free:
+        return steps >= MAX_LEAF_STEPS or (steps > 1 and excess < 1e-3), np.inf
+    discarded = fix_by_reduced_cost(stations, node, value, cutoff)
+    if steps < patience and estimate - node.head[BOUND] > 1e-3 * c:
+        return False, discarded
+    return steps >= MAX_STEPS or estimate < cutoff, discarded
+
+
+@merged
+def _rescale(stations: Stations, node: Node, c: float) -> tuple[float, float]:
+    """Scale the cut to be at its best at the kernel's weights. Returns c and the caps' error."""
+    total = excess = 0.0
+    for l in range(len(node.g)):
+        total += max(stations.weight[l], 0.0) * node.g[l] ** 2
+    t = 2 * c / total
+    if not 0 < t < np.inf:
+        for l in range(len(node.g)):
+            node.g[l] = node.g[l] if node.g[l] < np.inf else 0.0
+        return 0.0, 0.0
+    for l in range(len(node.g)):
+        node.g[l] *= t
+        if stations.weight[l] > 0:
+            price = max(stations.price[l], node.g[l] / (2 * stations.amplitude[l]))
+            excess = max(excess, abs(stations.weight[l] * price / node.a[l] - 1))
+    return t * c, excess
+
+
+@merged
+def _push_survivors(screen: Screen, stations: Stations, stack: np.ndarray, top: int, survivors: int) -> None:
+    """Replace the top node by one leaf for each survivor. Propagation puts the other stations to sleep."""
+    for number in range(survivors - 1, -1, -1):
+        copy_as_child(stack, top, top + number)
+        leaf, depth = unpack(stack[top + number], stations), 0
+        while screen.survivors[number, depth] >= 0:
+            leaf.state[screen.survivors[number, depth]] = AWAKE
+            depth += 1

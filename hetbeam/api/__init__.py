@@ -1,0 +1,1 @@
+"""What `import hetbeam` offers for one model: build, solve, verify and export."""

@@ -1,0 +1,100 @@
+"""`export`: write the full model, the subproblem or the master as LP, MPS or NL."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from hetbeam.api.building import read_problem
+from hetbeam.api.extending import Extension
+from hetbeam.conic.program import Program, name_of
+from hetbeam.conic.pyomo_form import PyomoForm
+from hetbeam.conic.reading import read
+from hetbeam.conic.reduction import Reduction, Substitution
+from hetbeam.errors import InputError, Refusal
+from hetbeam.files.writing import check_output, check_suffix, write_text
+from hetbeam.models import build_master, build_subproblem
+from hetbeam.problem.problem import Structure
+from hetbeam.problem.restriction import Restriction
+from hetbeam.problem.scaling import substitution
+
+
+def export(
+    problem: Any,
+    path: str | Path,
+    *,
+    part: str = "full",
+    active: Collection[str] | None = None,
+    extend: Extension | Iterable[Extension] = (),
+) -> None:
+    """Write `part` (`full`, `subproblem` or `master`) in the format of the path's suffix.
+
+    Variables and the objective keep their physical units. Rows are scaled, and cones have the form that
+    solvers recognise. `active` is the subproblem's pattern. An NL file gets its names in .row and .col files.
+    """
+    path = Path(path)
+    suffix = check_suffix(path, (".lp", ".mps", ".nl"), "model")
+    check_output(path)
+    if part not in ("full", "subproblem", "master"):
+        raise InputError(f"part is {part!r}: use full, subproblem or master.")
+    if active is not None and part != "subproblem":
+        raise InputError("active is the subproblem's pattern: add --part subproblem.")
+    structure = read_problem(problem, extend, None, needs_beams=True)
+    program = _master(structure) if part == "master" else _with_beams(structure, part, active)
+    for row in program.nonconic if suffix != ".nl" else ():
+        if row.body.polynomial_degree() not in (1, 2):
+            raise Refusal(f"'{name_of(row.source)}' is not quadratic, which {suffix} needs. Export to .nl.")
+    with TemporaryDirectory() as folder:
+        written = Path(folder) / f"model{suffix}"
+        PyomoForm(program).model.write(str(written), io_options={"symbolic_solver_labels": True})
+        for file in sorted(Path(folder).iterdir()):
+            text = file.read_text(encoding="utf-8").replace(" ^ 2\n", " ^2\n")  # SCIP reads no other square
+            write_text(path if file == written else path.with_suffix(file.suffix), text)
+
+
+def _master(structure: Structure) -> Program:
+    """The master as Benders starts it: with the antenna count, and θ ≥ 0 where that holds."""
+    master = build_master(structure.model)
+    program = read(master, [*master.active.values(), master.subproblem_cost])
+    counts, least = structure.antenna_rows()
+    if structure.objective_fits_kernel:
+        program.lower[len(structure.capped)] = 0
+    wide = np.pad(counts, ((0, 0), (0, len(program.cost) - counts.shape[1])))
+    return program.with_inequalities(wide, -least, ["antenna_count"] * len(least))
+
+
+def _with_beams(structure: Structure, part: str, active: Collection[str] | None) -> Program:
+    if structure.is_semidefinite:
+        raise Refusal(
+            "LP, MPS and NL have no semidefinite cone, which 'sinr' needs here. Export --part master."
+        )
+    if part == "full":
+        program = structure.strengthened()
+        origin, free = program.lower, (program.lower < program.upper) | program.integer
+    else:
+        stations = structure.network.station_names
+        structure = Structure(build_subproblem(structure.model, stations if active is None else active))
+        program = structure.program
+        origin, free = Restriction(structure).at(structure.upper[structure.links])
+    scaled = replace(substitution(structure, program, origin, free, stretch=10.0), cost_unit=1.0)
+    reduction = Reduction(program, scaled)
+    if reduction.ray is not None:
+        name = next(cone.name for cone in program.cones if reduction.ray[cone.rows].any())
+        raise Refusal(f"'{name}' cannot hold with these variables fixed, so there is no model to export.")
+    rows, units = reduction.program, scaled.units
+    plain = Substitution.diagonal(origin, free, np.ones(len(free)))
+    A = sparse.csr_array(rows.A @ sparse.diags_array(1 / units))
+    return replace(
+        rows,
+        A=A,
+        cost=rows.cost / units,
+        lower=rows.lower * units,
+        upper=rows.upper * units,
+        basis=plain.basis,
+    )

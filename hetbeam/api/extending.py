@@ -1,0 +1,90 @@
+"""Apply a user's extension to a model."""
+
+from __future__ import annotations
+
+import logging
+import runpy
+import traceback
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pyomo.core import Constraint, Objective
+from pyomo.core.base.block import BlockData
+from pyomo.core.expr.relational_expr import RelationalExpression
+
+from hetbeam.errors import InputError
+
+Extension = str | Path | Callable[[Any, Any], Any]
+
+
+def as_list(extend: Extension | Iterable[Extension] | None) -> list[Extension]:
+    return [extend] if isinstance(extend, str | Path) or callable(extend) else list(extend or ())
+
+
+def apply_extensions(model: Any, extensions: list[Extension]) -> None:
+    for extension in extensions:
+        if callable(extension):
+            returned = extension(model, model.network)
+        else:
+            path = _locate(extension)
+            with _showing_the_line(path):
+                function = runpy.run_path(str(path), run_name="extension").get("extend")
+                returned = function(model, model.network) if callable(function) else None
+            if not callable(function):
+                raise InputError(f"{path} defines no function extend(model, network): add one.")
+        is_foreign = isinstance(returned, BlockData) and returned.model() is not model
+        if returned is not model and (is_foreign or isinstance(returned, Generator) or _is_loose(returned)):
+            raise InputError(
+                f"{extension}: what extend() returns or yields is not used. Change the model in place."
+            )
+
+
+def check_for_loose_rules(model: Any) -> None:
+    """`model.rule = x <= 1` is legal Python that Pyomo ignores, and so is a list of constraints."""
+    for block in model.block_data_objects(active=True):
+        for name, value in vars(block).items():
+            if not name.startswith("_") and _is_loose(value):
+                raise InputError(f"'{name}' has no effect: make it a pyo.Constraint or a pyo.ConstraintList.")
+
+
+def _is_loose(value: Any) -> bool:
+    if isinstance(value, list | tuple) or type(value) is dict:
+        return any(map(_is_loose, value.values() if isinstance(value, dict) else value))
+    is_unattached = isinstance(value, Constraint | Objective) and value.parent_block() is None
+    return is_unattached or isinstance(value, RelationalExpression)
+
+
+def _locate(extension: str | Path) -> Path:
+    """A file, or the name of an extension that ships."""
+    shipped = {f.stem: f for f in (Path(__file__).parents[1] / "extensions").glob("[a-z]*.py")}
+    path = Path(extension) if Path(extension).is_file() else shipped.get(str(extension))
+    if path is None:
+        raise InputError(
+            f"{extension}: no such extension file. Give its path, or one of {', '.join(sorted(shipped))}."
+        )
+    return path
+
+
+@contextmanager
+def _showing_the_line(path: Path) -> Iterator[None]:
+    def is_no_error(record: logging.LogRecord) -> bool:
+        return record.levelno < logging.ERROR
+
+    logger = logging.getLogger("pyomo.core")
+    logger.addFilter(is_no_error)  # Pyomo logs a failing rule twice before it raises
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        frames = [
+            (f.lineno, f.line) for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)
+        ]
+        reason = f"{type(error).__name__}: {error}"
+        if isinstance(error, SyntaxError) and not frames:
+            frames, reason = [(error.lineno, (error.text or "").strip())], f"SyntaxError: {error.msg}"
+        if not frames:
+            raise InputError(f"{path}: {reason}. It must define extend(model, network).") from error
+        raise InputError(f"{path}, line {frames[-1][0]}: {reason}\n    {frames[-1][1]}") from error
+    finally:
+        logger.removeFilter(is_no_error)

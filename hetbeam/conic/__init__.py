@@ -1,0 +1,1 @@
+"""A Pyomo model as a conic program. Nothing here knows of radio."""

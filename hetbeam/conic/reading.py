@@ -1,0 +1,265 @@
+"""Read a Pyomo model into a conic program. Whatever is active in the model is read or refused."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from math import inf, isfinite, sqrt
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr.visitor import identify_variables
+from scipy import sparse
+
+from hetbeam.conic.program import Cone, Kind, NonconicRow, Program
+from hetbeam.conic.terms import NotConic, Parser, Terms
+from hetbeam.errors import HetbeamError, InputError, Refusal
+from hetbeam.models.hermitian import HermitianPSD
+
+_UNDERSTOOD = {
+    *(pyo.Block, pyo.BuildAction, pyo.BuildCheck, pyo.Constraint, pyo.Expression, pyo.Objective),
+    *(pyo.Param, pyo.RangeSet, pyo.Set, pyo.SetOf, pyo.Suffix, pyo.Var, HermitianPSD),
+}
+
+
+def read(model: Any, variables: Iterable[Any] = ()) -> Program:
+    """The model as a program. The `variables` get the first columns, whether or not a row uses them."""
+    for ctype in model.collect_ctypes(active=True) - _UNDERSTOOD:
+        for component in model.component_data_objects(ctype, active=True):
+            raise Refusal(
+                f"'{component.name}' is a {ctype.__name__}, which no method takes. Write it as "
+                "constraints on binary variables, for instance with a Pyomo transformation."
+            )
+    reader = _Reader()
+    for variable in variables:
+        reader.column(variable)
+    for ctype, add in ((pyo.Constraint, reader.add_constraint), (HermitianPSD, reader.add_matrix)):
+        for row in model.component_data_objects(ctype, active=True):
+            with _naming(row):
+                add(row)
+    objective = objective_of(model)
+    with _naming(objective):
+        program = reader.program(reader.add_objective(objective))
+    components = {
+        id(c): c for c in (v.parent_component() for v in program.variables if not isinstance(v, str))
+    }
+    for component in components.values():
+        if component is None or component.model() is not model.model():
+            name = getattr(component, "name", "a deleted variable")
+            raise InputError(
+                f"A row uses '{name}' of another model, or a deleted one: use this model's variables."
+            )
+    return program
+
+
+def objective_of(model: Any) -> Any:
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1:
+        names = ", ".join(f"'{objective.name}'" for objective in objectives) or "none"
+        raise InputError(
+            f"The model needs one active objective, and has {names}. "
+            "To replace the objective, add yours and call model.power.deactivate()."
+        )
+    if not objectives[0].is_minimizing():
+        raise Refusal(f"The objective '{objectives[0].name}' is maximised: minimise its negative instead.")
+    return objectives[0]
+
+
+@contextmanager
+def _naming(component: Any) -> Iterator[None]:
+    try:
+        yield
+    except HetbeamError:
+        raise
+    except (ArithmeticError, TypeError, ValueError) as error:
+        raise InputError(f"'{component.name}' cannot be evaluated: {error}") from None
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.variables: list[Any] = []
+        self.bounds: list[tuple[float, float]] = []
+        self.column_of: dict[int, int] = {}
+        self.rows: list[Terms] = []
+        self.cones: list[Cone] = []
+        self.nonconic: list[NonconicRow] = []
+        self.awaiting_sign: list[tuple[Any, Terms, NonconicRow]] = []
+        self.parse = Parser(self.column).parse
+
+    def column(self, variable: Any) -> int:
+        try:
+            return self.column_of[id(variable)]
+        except KeyError:
+            self.column_of[id(variable)] = j = self._new_column(variable, *bounds_of(variable))
+            return j
+
+    def _new_column(self, variable: Any, lower: float, upper: float) -> int:
+        self.variables.append(variable)
+        self.bounds.append((lower, upper))
+        return len(self.variables) - 1
+
+    def _add_cone(self, kind: Kind, rows: list[Terms], source: Any, bound_sign: int = 0) -> None:
+        self.cones.append(Cone(kind, slice(len(self.rows), len(self.rows) + len(rows)), source, bound_sign))
+        self.rows += rows
+
+    def add_constraint(self, row: Any) -> None:
+        lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
+        whole = NonconicRow(row, body, -inf if lower is None else lower, inf if upper is None else upper)
+        sides = [(sign, bound) for sign, bound in ((1, upper), (-1, lower)) if bound is not None]
+        try:
+            excesses = [(sign, self._excess(body, sign, bound)) for sign, bound in sides]
+            if len(sides) == 2 and not excesses[0][1].is_affine:
+                excesses = [(sign, excess) for sign, excess in excesses if not _is_never_positive(excess)]
+                if len(excesses) == 2:
+                    raise NotConic
+            for sign, excess in excesses:
+                if lower == upper and excess.is_affine:
+                    return self._add_cone("zero", [excess.affine_part(-1)], row, sign)
+                if _may_be_cone(excess):
+                    self.awaiting_sign.append((row, excess, whole))
+                else:
+                    self._add_convex(excess, row, sign)
+        except NotConic:
+            self._add_nonconic(whole)
+
+    def _excess(self, body: Any, sign: int, bound: float) -> Terms:
+        excess = self.parse(body, sign)
+        excess.constant -= sign * bound
+        return excess
+
+    def _add_nonconic(self, row: NonconicRow) -> None:
+        for variable in identify_variables(row.body):
+            self.column(variable)
+        self.nonconic.append(row)
+
+    def _add_convex(self, excess: Terms, source: Any, bound_sign: int) -> None:
+        """excess ≤ 0."""
+        if excess.products or any(weight < 0 for weight, _ in excess.squares):
+            excess.diagonalise()
+        if any(weight < 0 for weight, _ in excess.norms):
+            raise NotConic
+        head, roots = excess.affine_part(-1), excess.roots()
+        norms = [parts if w == 1 else [a.affine_part(w) for a in parts] for w, parts in excess.norms]
+        if len(norms) == 1 and not roots:
+            return self._add_cone("soc", [head, *norms[0]], source, bound_sign)
+        for parts in norms:
+            j = self._new_column(f"{source.name}_norm", 0.0, inf)
+            head.linear[j] = -1.0
+            self._add_cone("soc", [Terms(0.0, {j: 1.0}), *parts], source)
+        if roots:
+            self._add_cone("rotated", [head, Terms(1.0), *roots], source, bound_sign)
+        else:
+            self._add_cone("nonneg", [head], source, bound_sign)
+
+    def _add_squared_cone(self, row: Any, excess: Terms) -> None:
+        """Squares ≤ one square or product. That is a cone only if the factors on the right keep one sign."""
+        negative = [(weight, a, a) for weight, a in excess.squares if weight < 0] + excess.products
+        weight, a, b = negative[0]
+        if not (self._is_nonnegative(a) and self._is_nonnegative(b)):
+            return self._add_convex(excess, row, 0)
+        tail = excess.roots() + ([Terms(sqrt(excess.constant))] if excess.constant else [])
+        if a is b:
+            self._add_cone("soc", [a.affine_part(sqrt(-weight)), *tail], row)
+        else:
+            self._add_cone("rotated", [a.affine_part(-weight), b, *tail], row)
+
+    def _is_nonnegative(self, a: Terms) -> bool:
+        if a.constant + sum(c * self.bounds[j][c < 0] for j, c in a.linear.items() if c) >= 0:
+            return True
+        stated = (self.rows[cone.rows.start] for cone in self.cones if cone.kind == "nonneg")
+        return any(row.linear == a.linear and row.constant <= a.constant for row in stated)
+
+    def add_matrix(self, row: Any) -> None:
+        entries = [[Terms() for _ in range(row.order)] for _ in range(row.order)]
+        try:
+            for part, mirror in ((row.re, 1), (row.im, -1)):
+                for (i, j), expression in part.items():
+                    terms = self.parse(expression)
+                    if not terms.is_affine:
+                        raise NotConic
+                    _accumulate(entries[i][j], terms, 1)
+                    if i != j:
+                        _accumulate(entries[j][i], terms, mirror)
+        except NotConic:
+            raise Refusal(f"The matrix of '{row.name}' must be linear in the variables.") from None
+        self._add_cone("psd" if row.order > 1 else "nonneg", [e for line in entries for e in line], row)
+
+    def add_objective(self, objective: Any) -> Terms:
+        """The linear cost. Anything else moves into a row, under a new column."""
+        try:
+            terms = self.parse(objective.expr)
+            if terms.products or any(weight < 0 for weight, _ in terms.squares):
+                terms.diagonalise()
+            if any(weight < 0 for weight, _ in terms.norms):
+                raise NotConic
+        except NotConic:
+            j = self._new_column(f"{objective.name}_value", -inf, inf)
+            self._add_nonconic(NonconicRow(objective, objective.expr, -inf, 0.0, j))
+            return Terms(0.0, {j: 1.0})
+        cost = terms.affine_part()
+        if not terms.is_affine:
+            j = self._new_column(f"{objective.name}_value", 0.0, inf)
+            cost.linear[j] = 1.0
+            terms.constant, terms.linear = 0.0, {j: -1.0}
+            self._add_convex(terms, objective, 0)
+        if not all(map(isfinite, [cost.constant, *cost.linear.values()])):
+            raise ValueError("a coefficient is not a finite number")
+        return cost
+
+    def program(self, objective: Terms) -> Program:
+        for row, excess, whole in self.awaiting_sign:
+            try:
+                self._add_squared_cone(row, excess)
+            except NotConic:
+                self._add_nonconic(whole)
+        count = len(self.variables)
+        pointers = np.cumsum([0] + [len(row.linear) for row in self.rows])
+        columns = np.array([j for row in self.rows for j in row.linear], dtype=int)
+        data = np.array([c for row in self.rows for c in row.linear.values()], dtype=float)
+        A = sparse.csr_array((data, columns, pointers), shape=(len(self.rows), count))
+        A.eliminate_zeros()
+        b = np.array([row.constant for row in self.rows], dtype=float)
+        if not (finite := np.isfinite(A @ np.ones(count) + b)).all():
+            name = next(cone.name for cone in self.cones if not finite[cone.rows].all())
+            raise InputError(f"'{name}' has a coefficient that is not a finite number.")
+        cost = np.zeros(count)
+        cost[list(objective.linear)] = list(objective.linear.values())
+        lower, upper = np.array(self.bounds, dtype=float).reshape(-1, 2).T.copy()
+        integer = np.array([not isinstance(v, str) and v.is_integer() for v in self.variables], dtype=bool)
+        lower[integer], upper[integer] = np.ceil(lower[integer] - 1e-9), np.floor(upper[integer] + 1e-9)
+        return Program(
+            *(A, b, self.cones, cost, objective.constant, lower, upper, integer, self.variables),
+            nonconic=self.nonconic,
+            column_of=self.column_of,
+        )
+
+
+def bounds_of(variable: Any) -> tuple[float, float]:
+    if not (variable.is_continuous() or variable.is_integer()):
+        raise Refusal(f"The domain of '{variable.name}' must be an interval of reals or of integers.")
+    lower, upper = variable.bounds
+    lower, upper = -inf if lower is None else lower, inf if upper is None else upper
+    if not variable.fixed:
+        return lower, upper
+    if variable.value is None or not isfinite(variable.value):
+        raise InputError(f"'{variable.name}' is fixed without a value: give one to fix().")
+    return max(lower, variable.value), min(upper, variable.value)
+
+
+def _may_be_cone(excess: Terms) -> bool:
+    """Whether it is squares + a constant ≤ one square or one product."""
+    negative = [weight for weight, _ in excess.squares if weight < 0] + [term[0] for term in excess.products]
+    plain = not (excess.norms or any(excess.linear.values())) and excess.constant >= 0
+    return plain and len(negative) == 1 and negative[0] < 0 and bool(excess.roots() or excess.constant)
+
+
+def _is_never_positive(excess: Terms) -> bool:
+    weights = [term[0] for term in (*excess.squares, *excess.norms)]
+    return max([excess.constant, *weights]) <= 0 and not (excess.products or any(excess.linear.values()))
+
+
+def _accumulate(total: Terms, terms: Terms, sign: int) -> None:
+    total.constant += sign * terms.constant
+    for j, c in terms.linear.items():
+        total.linear[j] = total.linear.get(j, 0.0) + sign * c

@@ -1,0 +1,62 @@
+"""Make inexact duals feasible on the variables that have no bound to absorb the error."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hetbeam.conic import cones as geometry
+from hetbeam.conic.program import HEADS, Cone, Program
+
+ROUND_OFF = 1e-13  # a reduced cost this small beside its own terms is zero
+
+
+def repair(
+    program: Program,
+    y: np.ndarray,
+    cost: np.ndarray,
+    columns: np.ndarray,
+    movable: np.ndarray,
+    steps: int = 30,
+) -> np.ndarray:
+    """Move the `movable` rows of y until no reduced cost in `columns` points to an infinite bound.
+
+    Each step is the least change relative to y itself, so that y stays in its cones. It may fail:
+    the caller computes the bound from the result, which is then minus infinity.
+    """
+    A = program.A[:, columns].toarray() * movable[:, None]
+    cost, no_lower, no_upper = (
+        cost[columns],
+        np.isinf(program.lower[columns]),
+        np.isinf(program.upper[columns]),
+    )
+    touched = [cone for cone in program.cones if A[cone.rows].any()]
+    pinned = np.zeros(len(columns), dtype=bool)
+    for _ in range(steps):
+        reduced, terms = cost - y @ A, abs(cost) + abs(y) @ abs(A)
+        wrong = np.where(reduced > 0, no_lower, no_upper) & (abs(reduced) > 0.1 * ROUND_OFF * terms)
+        if not wrong.any():
+            break
+        pinned |= wrong
+        B = A[:, pinned] / terms[pinned].clip(1e-300)
+        moves = np.zeros_like(B)
+        for cone in touched:
+            moves[cone.rows] = _weigh(cone, y[cone.rows], B[cone.rows])
+        step = np.linalg.lstsq(B.T @ moves, (reduced / terms.clip(1e-300))[pinned], rcond=None)[0]
+        moved = y + moves @ step
+        moved[abs(moved) < 1e-12 * abs(y)] = 0  # a dual that must vanish does so exactly
+        y = geometry.into_dual_cones(touched, moved)
+    return y
+
+
+def _weigh(cone: Cone, y: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """Apply the metric in which y can move freely without leaving its cone."""
+    if cone.kind == "psd":
+        Z = geometry.to_matrix(y)
+        return np.column_stack([geometry.to_vector(Z @ geometry.to_matrix(d) @ Z) for d in directions.T])
+    if cone.size == 1:  # a little room even at zero, and plenty where the sign is free
+        room = (1.0 if cone.kind == "zero" else 1e-6) / (abs(directions).max() or 1)
+        return (y[0] ** 2 + room**2) * directions
+    heads = HEADS[cone.kind]
+    outward = np.r_[-y[0], y[1:]] if heads == 1 else np.r_[-2 * y[1], -2 * y[0], y[2:]]
+    weighted, along = y[:, None] ** 2 * directions, y**2 * outward
+    return weighted - np.outer(along, outward @ weighted) / (outward @ along or 1)

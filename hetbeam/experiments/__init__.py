@@ -1,0 +1,1 @@
+"""Many solves: comparisons, resumable sweeps and the paper's studies."""

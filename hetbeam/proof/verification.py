@@ -1,0 +1,117 @@
+"""Turn beams into a plan, or say what is wrong with them. Every answer passes through here."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from hetbeam.conic.expressions import evaluate, violation
+from hetbeam.conic.program import Cone, Program, name_of
+from hetbeam.network import physics
+from hetbeam.problem.problem import Structure
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Beams that were verified against the model."""
+
+    objective: float
+    active: np.ndarray  # bool, for each station
+    beams: np.ndarray
+    values: dict[tuple[str, Any], float]  # of the model's variables, by component and index
+    prices: dict[str, dict[str, float]] = field(default_factory=dict)
+    ranks: list[int] | None = None
+
+
+def verified(structure: Structure, x: np.ndarray, beams: np.ndarray) -> Plan | list[str]:
+    """The plan with these beams and the other variables as in x, or its faults.
+
+    Standard rows are checked by physics, and the others on their own Pyomo expressions.
+    """
+    if not (np.isfinite(beams).all() and np.isfinite(x).all()):
+        return ["the beams are not all finite"]
+    x = with_beams(structure, x, beams)
+    program = structure.program
+    active = x[structure.layout.active] > 0.5
+    faults = _physical_faults(structure, active, beams)
+    size = abs(x)
+    if structure.is_semidefinite:  # an entry of w wᴴ is only as exact as the matrix's largest
+        size[structure.layout.columns] = size[structure.layout.columns].max()
+    faults += bound_faults(program, x, structure.lower, structure.upper, size)
+    unmetered = [cone for l, cone in structure.standard["power_cap"].items() if not structure.metered[l]]
+    faults += row_faults(program, x, structure.added + unmetered)
+    if faults:
+        return faults
+    objective = evaluate(structure.objective.expr, lambda v: _value(program, x, v))
+    return Plan(float(objective), active, beams, dict(zip(structure.keys, x.tolist(), strict=True)))
+
+
+def variants_of(structure: Structure, raw: np.ndarray) -> Iterator[np.ndarray]:
+    """A solver's beams with their powers refitted, as they are, and without what may be round-off of 0."""
+    for beams in (raw, np.where(abs(raw) > 1e-4 * np.linalg.norm(raw, axis=0), raw, 0)):
+        if (fitted := physics.fit_powers(structure.network, beams, structure.served)) is not None:
+            yield fitted
+        yield beams
+
+
+def with_beams(structure: Structure, x: np.ndarray, beams: np.ndarray) -> np.ndarray:
+    """x with these beams, and `radiated` reset to their true power: slack in it must not satisfy a row."""
+    x = x.copy()
+    structure.layout.fill(x, beams)
+    x[structure.layout.radiated[structure.metered]] = physics.radiated_w(structure.network, beams)[
+        structure.metered
+    ]
+    return x
+
+
+def bound_faults(
+    program: Program, x: np.ndarray, lower: np.ndarray, upper: np.ndarray, size: np.ndarray
+) -> list[str]:
+    slack = physics.TOLERANCE * size
+    wrong = (x < lower - slack) | (x > upper + slack) | (program.integer & (x != np.round(x)))
+    return [f"'{name_of(program.variables[j])}' cannot be {x[j]:.6g}" for j in np.flatnonzero(wrong)]
+
+
+def row_faults(program: Program, x: np.ndarray, cones: list[Cone]) -> list[str]:
+    """The faults of these cones' Pyomo rows, and of every row that is no cone."""
+    listed = [cone.source for cone in cones] + [row.source for row in program.nonconic]
+    sources = {id(source): source for source in listed}
+    rows = [row for row in sources.values() if getattr(row, "ctype", pyo.Var) not in (pyo.Var, pyo.Objective)]
+    excesses = [(row, violation(row, lambda v: _value(program, x, v))) for row in rows]
+    return [
+        f"'{row.name}' is broken by {excess:.2g} of its largest term"
+        for row, excess in excesses
+        if not excess <= physics.TOLERANCE
+    ]
+
+
+def _value(program: Program, x: np.ndarray, variable: Any) -> float:
+    column = program.column_of.get(id(variable))
+    return (variable.value or 0.0) if column is None else float(x[column])
+
+
+def _physical_faults(structure: Structure, active: np.ndarray, beams: np.ndarray) -> list[str]:
+    network = structure.network
+    radiated = physics.radiated_w(network, beams)
+    faults = []
+    for l in np.flatnonzero(
+        structure.capped & (radiated > network.max_power_w * active * (1 + physics.TOLERANCE))
+    ):
+        limit = f"its cap is {network.max_power_w[l]:.6g} W" if active[l] else "it is asleep"
+        faults.append(f"station {network.station_names[l]} radiates {radiated[l]:.6g} W, but {limit}")
+    for row, k in np.argwhere((beams != 0) & ~structure.usable)[:1]:
+        station = network.station_names[network.station_of_antenna[row]]
+        faults.append(f"station {station} serves user {network.user_names[k]}, but that link is fixed at 0")
+    missed = np.flatnonzero(structure.served & physics.missed_targets(network, beams))
+    if len(missed):
+        achieved = physics.decibels(physics.sinr(network, beams))
+        faults += [
+            f"user {network.user_names[k]} gets {achieved[k]:.6g} dB, "
+            f"below the target of {network.sinr_db[k]:.6g} dB"
+            for k in missed
+        ]
+    return faults

@@ -1,0 +1,167 @@
+"""Seeded networks: the paper's hexagonal scenario, three-tier HetNets, and real sites."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hetbeam.errors import InputError
+from hetbeam.files.spreadsheets.values import overlay
+from hetbeam.files.writing import PathLike
+from hetbeam.network import hexagons
+from hetbeam.network.limits import check_size
+from hetbeam.network.network import PAPER_POWER_MODEL, Network
+
+MIN_DISTANCE_M = 35.0
+SHADOWING_DB = 8.0
+PAPER_GAIN_DBI = 9.0
+HOTSPOT_RADIUS_M = 100.0
+HOTSPOT_SHARE = 2 / 3
+
+_TIER_FIELDS = ("antennas", "max_power_w", "active_w", "sleep_w", "efficiency", "gain_dbi")
+_TIERS = {
+    "macro": (4, 20.0, 130.0, 75.0, 1 / 4.7, PAPER_GAIN_DBI),
+    "pico": (2, 0.13, 6.8, 4.3, 1 / 4.0, 5.0),
+    "femto": (1, 0.05, 4.8, 2.9, 1 / 8.0, 0.0),
+}
+
+Values = dict[str, Any]  # arguments of Network. Places are x + iy in metres.
+
+
+def generate(
+    stations: int | None = None,
+    users: int | None = None,
+    *,
+    seed: int = 0,
+    sinr_db: ArrayLike = 15.0,
+    noise_dbm: ArrayLike = -143.0,
+    antennas: int | Sequence[int] | None = None,
+    cells: int = 1,
+    transmission: str = "coherent",
+    uncertainty: float = 0.0,
+    picos: int = 0,
+    femtos: int = 0,
+    sites: PathLike | None = None,
+    user_positions: PathLike | None = None,
+) -> Network:
+    """Draw a network. The defaults give the paper's scenario: 7 stations of 2 antennas, and 6 users.
+
+    With `picos` or `femtos`, `stations` counts the macro stations of a HetNet. `sites` and
+    `user_positions` name CSV files of places, of which `stations` and `users` then take a sample.
+    Targets, noise, cells, transmission and uncertainty do not change the channel that a seed gives.
+    """
+    _check_counts(1, stations=stations, users=users, cells=cells)
+    _check_counts(0, seed=seed, picos=picos, femtos=femtos)
+    check_size((stations or 1) + picos + femtos, 1, users or 1)
+    site_rng, user_rng, shadow_rng, fading_rng = np.random.default_rng(seed).spawn(4)
+    values: Values = {"antennas": 2, "gain_dbi": PAPER_GAIN_DBI, **PAPER_POWER_MODEL}
+    values |= {"sinr_db": sinr_db, "noise_dbm": noise_dbm, "transmission": transmission}
+    listed: Values = {}
+    if sites is None:
+        if user_positions is not None:
+            raise InputError("--user-positions needs --sites, so that both are on the same map.")
+        macros = hexagons.centres(stations or 7)
+        places = np.concatenate([macros, hexagons.uniform_points(macros, picos + femtos, site_rng)])
+        user_places = _place_users(users or 6, macros, places, user_rng)
+        if picos or femtos:
+            values |= _tier_values(len(macros), picos, femtos)
+    else:
+        from hetbeam.files.spreadsheets.places import read_places
+
+        if picos or femtos:
+            raise InputError(
+                "--sites takes no --picos or --femtos: give small stations' values in its columns."
+            )
+        places, user_places, listed = read_places(sites, user_positions, stations, users, site_rng, user_rng)
+    if antennas is not None:
+        values["antennas"] = antennas
+    values = overlay(values, listed)
+    if cells > 1 and "station_cells" in values:
+        raise InputError("the files have cell columns already: leave out --cells.")
+    values["antennas"] = counts = _antenna_counts(values["antennas"], len(places))
+    check_size(len(places), counts.sum(dtype=float), len(user_places))
+
+    gain_db = np.reshape(values.pop("gain_dbi"), (-1, 1)) - path_loss_db(abs(places[:, None] - user_places))
+    gain_db += SHADOWING_DB * shadow_rng.standard_normal(gain_db.shape[::-1]).T
+    fading = fading_rng.standard_normal((len(user_places), counts.sum(), 2)).view(complex)[..., 0].T
+    channel = np.repeat(10 ** (gain_db / 20), counts, axis=0) * fading / np.sqrt(2)
+    if cells > 1:
+        values |= _cells(cells, places, gain_db)
+    network = Network(channel, station_positions_m=_xy(places), user_positions_m=_xy(user_places), **values)
+    return network.with_uncertainty(uncertainty) if uncertainty else network
+
+
+def path_loss_db(distance_m: np.ndarray) -> np.ndarray:
+    return 148.1 + 37.6 * np.log10(np.maximum(distance_m, MIN_DISTANCE_M) / 1000)
+
+
+def _check_counts(least: int, **counts: Any) -> None:
+    for name, count in counts.items():
+        if count is None and name in ("stations", "users"):
+            continue
+        if isinstance(count, bool) or not isinstance(count, Integral) or int(count) < least:
+            raise InputError(f"{name} is {count!r}: give a whole number of {least} or more.")
+
+
+def _antenna_counts(antennas: Any, stations: int) -> np.ndarray:
+    counts = np.asarray(antennas)
+    whole = (
+        counts.dtype.kind in "iuf" and ((counts >= 1) & (counts < 2**31) & (counts == counts.round())).all()
+    )
+    if not whole or counts.shape not in ((), (stations,)):
+        raise InputError(f"antennas must be a whole number of 1 or more, or a list of {stations}.")
+    return np.broadcast_to(counts, stations).astype(int)
+
+
+def _place_users(count: int, macros: np.ndarray, places: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Users spread evenly over the cells, but for those who gather round a small station."""
+    points = _redrawn(lambda n: hexagons.uniform_points(macros, n, rng), count, macros)
+    small = places[len(macros) :]
+    if len(small):
+        gathered = round(HOTSPOT_SHARE * count)
+        radius = HOTSPOT_RADIUS_M * np.sqrt(rng.random(gathered))
+        points[:gathered] = rng.choice(small, gathered) + radius * np.exp(2j * np.pi * rng.random(gathered))
+    return points
+
+
+def _redrawn(draw: Callable[[int], np.ndarray], count: int, masts: np.ndarray) -> np.ndarray:
+    points: list[complex] = []
+    while len(points) < count:
+        points += [point for point in draw(count - len(points)) if abs(masts - point).min() >= MIN_DISTANCE_M]
+    return np.array(points)
+
+
+def _tier_values(*counts: int) -> Values:
+    members = [(tier, index) for tier, count in zip(_TIERS, counts, strict=True) for index in range(count)]
+    columns = zip(*(_TIERS[tier] for tier, _ in members), strict=True)
+    names = [f"{tier}{index}" for tier, index in members]
+    return dict(zip(_TIER_FIELDS, columns, strict=True)) | {"station_names": names}
+
+
+def _cells(count: int, places: np.ndarray, gain_db: np.ndarray) -> Values:
+    """Neighbouring stations form a cell, and a user joins the cell of the station it hears best."""
+    if count > len(places):
+        raise InputError(f"cells is {count}, with {len(places)} stations: every cell needs a station.")
+    names = np.empty(len(places), dtype=object)
+    for number, members in enumerate(_split(np.arange(len(places)), places, count)):
+        names[members] = f"c{number}"
+    return {"station_cells": list(names), "user_cells": list(names[gain_db.argmax(axis=0)])}
+
+
+def _split(members: np.ndarray, places: np.ndarray, parts: int) -> list[np.ndarray]:
+    """Groups of nearly equal size, made by cutting across the longer side again and again."""
+    if parts == 1:
+        return [members]
+    points = _xy(places[members]).round(3)
+    members = members[np.argsort(points[:, np.ptp(points, axis=0).argmax()], kind="stable")]
+    first = parts // 2
+    cut = len(members) * first // parts
+    return _split(members[:cut], places, first) + _split(members[cut:], places, parts - first)
+
+
+def _xy(places: np.ndarray) -> np.ndarray:
+    return np.column_stack([places.real, places.imag])

@@ -1,0 +1,1 @@
+"""Outside solvers: the registry, and one adapter for each."""

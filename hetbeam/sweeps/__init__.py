@@ -1,1 +1,0 @@
-"""Resumable parameter sweeps."""

@@ -1,1 +1,0 @@
-"""The solver registry, the conic form of a Pyomo model, the adapters and the duality kernel."""

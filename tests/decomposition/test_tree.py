@@ -1,0 +1,188 @@
+"""The tree search, against enumeration."""
+
+import itertools
+import time
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from kernel_cases import assert_optimal, gaussian, patterns, plain, random_problem, seeded, seeds
+
+from hetbeam.decomposition.tree import frontier
+from hetbeam.decomposition.tree.coverage import coverage_bounds
+from hetbeam.decomposition.tree.threads import search
+from hetbeam.kernel.pattern import solve_pattern
+
+
+def run(problem, **options):
+    stations = len(problem.cap)
+    return search(
+        problem, **{"lower": np.zeros(stations), "upper": np.ones(stations), "threads": 1} | options
+    )
+
+
+def least_cost(problem, candidates):
+    return min((solve_pattern(problem, a).bound + problem.wake_cost @ a for a in candidates), default=np.inf)
+
+
+def scattered(seed, stations, users, target):
+    """Stations of two antennas and users in a square, with path loss."""
+    rng = np.random.default_rng(seed)
+    distance = abs(
+        rng.random((stations, 1))
+        + 1j * rng.random((stations, 1))
+        - rng.random(users)
+        - 1j * rng.random(users)
+    )
+    channel = np.repeat(60 * (distance * np.sqrt(stations) + 0.1) ** -1.88, 2, axis=0)
+    return plain(channel * gaussian(rng, 2 * stations, users), 2, target, cap=20.0)
+
+
+@pytest.fixture(scope="module")
+def hard():
+    problem = scattered(0, 30, 16, 30.0)
+    return problem, run(problem, gap=0)
+
+
+@seeded(120)
+@given(seeds)
+def test_it_finds_what_enumeration_finds(seed):
+    rng = np.random.default_rng(seed)
+    problem = random_problem(rng, 6, rng.integers(1, 5))
+    lower = rng.random(6) < 0.1
+    upper = lower | (rng.random(6) > 0.1)
+    count = rng.integers(3)
+    matrix = rng.integers(-1, 3, (count, 6)) * rng.choice([np.ones(6), rng.random(6)])
+    middle = matrix @ (rng.random(6) < 0.7)
+    least, most = middle - rng.choice([0, 1, np.inf], count), middle + rng.choice([0, 1, np.inf], count)
+
+    def allowed(a):
+        return (
+            (lower <= a).all()
+            and (a <= upper).all()
+            and (least - 1e-9 <= matrix @ a).all()
+            and (matrix @ a <= most + 1e-9).all()
+        )
+
+    best = least_cost(problem, filter(allowed, patterns(6)))
+    outcome = run(problem, lower=lower, upper=upper, rules=(matrix, least, most), gap=0)
+    assert (outcome.objective, outcome.bound, outcome.stopped) == (
+        pytest.approx(best),
+        pytest.approx(best),
+        None,
+    )
+    if best < np.inf:
+        assert allowed(outcome.active)
+        assert_optimal(problem, outcome.active, outcome.solution)
+
+
+@seeded(40)
+@given(seeds)
+def test_screening_never_loses_the_optimum_when_antennas_are_scarce(seed):
+    # At high targets the screen's bound is nearly exact, and the runner-up leaves it no slack.
+    rng = np.random.default_rng(seed)
+    problem = replace(random_problem(rng, 7, rng.integers(2, 7)), station_cell=np.zeros(7, int))
+    problem = replace(
+        problem,
+        channel=problem.channel * 300 * 10 ** rng.normal(0, 0.5, len(problem.target)),
+        target=problem.target * 1000,
+        wake_cost=rng.choice([0, 0.1]) * problem.wake_cost + 3 * problem.antennas,
+        user_cell=0 * problem.user_cell,
+    )
+    costs = np.array([least_cost(problem, [a]) for a in patterns(7)])
+    outcome = run(problem, gap=0, start=patterns(7)[np.argsort(costs)[1]])
+    assert [outcome.objective, outcome.bound] == pytest.approx([costs.min()] * 2, rel=1e-8)
+
+
+def test_a_deep_screen_finds_what_enumeration_finds():
+    problem = scattered(1, 13, 8, 30.0)
+    best = least_cost(
+        problem, (np.isin(np.arange(13), chosen) for chosen in itertools.combinations(range(13), 4))
+    )
+    assert best < 5 * 2.5  # so five stations cannot win, and three have too few antennas
+    assert run(problem, gap=0).objective == pytest.approx(best, rel=1e-9)
+
+
+@seeded(20)
+@given(seeds)
+def test_the_coverage_bound_is_valid(seed):
+    rng = np.random.default_rng(seed)
+    problem = random_problem(rng, 6, rng.integers(1, 5)) if seed % 2 else scattered(seed, 6, 4, 3.0)
+    lower, upper = np.arange(6) < rng.integers(2), np.arange(6) < rng.integers(5, 7)
+    best = least_cost(problem, (a for a in patterns(6) if (lower <= a).all() and (a <= upper).all()))
+    assert max(coverage_bounds(problem, lower, upper), default=0) <= best + 1e-9
+
+
+def test_the_coverage_bound_is_nearly_exact_for_one_user_and_dear_stations():
+    problem = plain([[1], [2], [3]], 1, 10.0, cost=100.0)
+    bound = max(coverage_bounds(problem, np.zeros(3, bool), np.ones(3, bool)))
+    assert 0.95 * 4 * 10 / 9 < bound - 100 <= 4 * 10 / 9
+
+
+def test_a_large_network_gets_a_plan_and_a_bound_within_the_gap():
+    problem = scattered(2, 100, 12, 10.0)
+    outcome = run(problem, gap=0.03, max_nodes=200_000)
+    assert outcome.stopped is None
+    assert 6 * 2.5 < outcome.bound <= outcome.objective <= outcome.bound / 0.97
+    assert_optimal(problem, outcome.active, outcome.solution)
+
+
+@pytest.mark.parametrize("max_nodes", [0, 1, 10, 60])
+def test_the_bound_is_valid_at_a_node_limit(hard, max_nodes):
+    problem, optimum = hard
+    outcome = run(problem, max_nodes=max_nodes)
+    assert (outcome.stopped, outcome.nodes) == ("iterations", max_nodes)
+    assert 0 < outcome.bound <= optimum.objective <= outcome.objective * (1 + 1e-9)
+
+
+def test_the_bound_is_valid_at_a_deadline_and_an_interrupt(hard):
+    problem, optimum = hard
+    reports = []
+
+    def interrupt_once(*numbers):
+        reports.append(numbers)
+        if len(reports) == 1:
+            raise KeyboardInterrupt
+
+    outcomes = run(problem, deadline=time.perf_counter()), run(problem, report=interrupt_once)
+    assert [outcome.stopped for outcome in outcomes] == ["time", "interrupt"]
+    assert all(outcome.bound <= optimum.objective <= outcome.objective < np.inf for outcome in outcomes)
+    assert reports[-1] == (outcomes[1].nodes, outcomes[1].bound, outcomes[1].objective)
+
+
+@pytest.mark.parametrize("gaps", [{"gap": 0.05}, {"gap": 0, "abs_gap": 1.0}])
+def test_a_loose_gap_keeps_the_bound_valid(hard, gaps):
+    problem, optimum = hard
+    outcome = run(problem, **gaps)
+    assert outcome.bound <= optimum.objective
+    assert outcome.objective - outcome.bound <= gaps.get("abs_gap", 0.05 * outcome.objective)
+
+
+def test_one_thread_repeats_itself_and_two_agree_with_it(hard):
+    problem, optimum = hard
+    assert run(problem, gap=0).nodes == optimum.nodes
+    both = run(problem, gap=0, threads=2)
+    assert (both.active == optimum.active).all()
+    assert both.bound == pytest.approx(optimum.bound, rel=1e-9)
+
+
+def test_it_goes_depth_first_when_memory_is_full(hard, monkeypatch):
+    monkeypatch.setattr(frontier, "MAX_BYTES", 0)
+    assert run(hard[0], gap=0).objective == pytest.approx(hard[1].objective, rel=1e-9)
+
+
+def test_a_leaf_that_cannot_be_solved_keeps_its_bound():
+    # Two users on one antenna, a rounding error below their limit: feasible, at a power of 8γ/(1 − γ).
+    target = 1 - 1e-14
+    problem = plain([[1, 1]], 1, target)
+    assert solve_pattern(problem, np.ones(1, bool)).status == "unknown"
+    outcome = run(problem)
+    assert (outcome.active, outcome.objective) == (None, np.inf)
+    assert 2.5 < outcome.bound <= 1.1 * 8 * target / (1 - target)
+
+
+@pytest.mark.parametrize("sides", [(-np.inf, 1.0), (7.0, np.inf), (2.2, 2.8)])
+def test_a_rule_that_nothing_meets_is_proven_infeasible(sides):
+    outcome = run(scattered(3, 6, 4, 10.0), rules=(np.ones((1, 6)), *np.reshape(sides, (2, 1))))
+    assert (outcome.active, outcome.objective, outcome.bound) == (None, np.inf, np.inf)

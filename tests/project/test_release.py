@@ -1,0 +1,64 @@
+"""What a release promises. Run this file as a script to add new public names to the list."""
+
+import inspect
+import json
+from pathlib import Path
+
+import typer.main
+
+import hetbeam
+import hetbeam.models
+from hetbeam.cli import application
+from hetbeam.methods.table import EXACT, METHODS
+from hetbeam.problem import model_files
+from hetbeam.solvers.registry import load_registry
+
+ROOT = Path(__file__).parents[2]
+LIST = ROOT / "tests" / "public.json"
+
+
+def public_surface():
+    surface = {}
+    for module in (hetbeam, hetbeam.models):
+        for name in module.__all__:
+            thing = getattr(module, name)
+            own = inspect.isfunction(thing) or name in ("Network", "Result")
+            surface[f"{module.__name__}.{name}"] = list(inspect.signature(thing).parameters) if own else []
+    network = hetbeam.generate(2, 1)
+    for thing in (network, hetbeam.Result("unknown", "auto", {})):
+        surface[f"{type(thing).__name__} attributes"] = [
+            name for name in dir(thing) if not name.startswith("_")
+        ]
+    group = typer.main.get_command(application())
+    for name, command in {"itself": group, **group.commands}.items():
+        surface[f"hetbeam {name}"] = [
+            flag for option in command.params for flag in option.opts if flag[0] == "-"
+        ]
+    model = hetbeam.build(network)
+    models = {"model": model, "semidefinite model": hetbeam.build(network.with_uncertainty(0.1))}
+    models |= {
+        "master": hetbeam.models.build_master(model),
+        "subproblem": hetbeam.models.build_subproblem(model),
+    }
+    surface |= {name: list(built.component_map()) for name, built in models.items()}
+    surface["methods"] = [n for n, m in METHODS.items() if n in EXACT or m.__module__.startswith("hetbeam.")]
+    surface["solvers"] = list(load_registry())
+    surface["extensions"] = [path.stem for path in (ROOT / "hetbeam" / "extensions").glob("[a-z]*.py")]
+    return {group: sorted(names) for group, names in surface.items()}
+
+
+def test_the_public_names_are_those_that_were_promised():
+    assert public_surface() == json.loads(LIST.read_text())
+
+
+def test_the_record_of_the_model_files_is_current():
+    assert not model_files.edited_files(), "run: python -m hetbeam.pristine"
+
+
+if __name__ == "__main__":
+    promised, now = json.loads(LIST.read_text()), public_surface()
+    merged = {
+        group: sorted({*promised.get(group, []), *now.get(group, [])}) for group in sorted({*promised, *now})
+    }
+    lines = [f" {json.dumps(group)}: {json.dumps(names)}" for group, names in merged.items()]
+    LIST.write_text("{\n" + ",\n".join(lines) + "\n}\n")
