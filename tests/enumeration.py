@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 WIDTH = 300
+TUNINGS = [{}, {"static_regularization_constant": 1e-7}, {"equilibrate_enable": False}]
 
 
 class Best(NamedTuple):
@@ -26,6 +27,7 @@ class Pattern:
     def __init__(self, network, active, links=True):
         self.one = np.eye(1, WIDTH)[0]
         self.active = np.array(active, dtype=float)
+        self.error = 0.0  # of the value that `solve` last gave
         self.allowed = True  # a rule on the pattern alone sets this
         self.rows, self.cones, self.count = [], [], 1
         self.shortfall = self.variable()  # of every user, in units of noise: held at 0 but in phase 1
@@ -127,16 +129,30 @@ class Pattern:
         return value
 
     def _minimise(self, cost, columns):
-        rows = np.array(self.rows)
-        settings = clarabel.DefaultSettings()
-        settings.verbose, settings.max_threads, settings.chordal_decomposition_enable = False, 1, False
-        A = sparse.csc_matrix(-rows[:, columns])
+        """The value of the most accurate attempt. Clarabel's last digits on a matrix problem depend on the
+        processor, so each attempt's error is estimated from its gap and its residuals.
+        """
+        rows, c = np.array(self.rows), cost[columns]
+        A, b = sparse.csc_matrix(-rows[:, columns]), rows[:, 0]
         no_squares = sparse.csc_matrix((A.shape[1], A.shape[1]))
-        answer = clarabel.DefaultSolver(
-            no_squares, cost[columns], A, rows[:, 0], self.cones, settings
-        ).solve()
-        status = str(answer.status).removeprefix("Almost")
-        return {"Solved": float(answer.obj_val + cost[0]), "PrimalInfeasible": inf}.get(status)
+        attempts = []
+        for tuning in TUNINGS:
+            settings = clarabel.DefaultSettings()
+            settings.verbose, settings.max_threads, settings.chordal_decomposition_enable = False, 1, False
+            for name, value in tuning.items():
+                setattr(settings, name, value)
+            answer = clarabel.DefaultSolver(no_squares, c, A, b, self.cones, settings).solve()
+            status = str(answer.status).removeprefix("Almost")
+            if status == "PrimalInfeasible" and not attempts:
+                return inf
+            if status == "Solved":
+                x, y, s = map(np.array, (answer.x, answer.z, answer.s))
+                error = abs(c @ x + b @ y) + abs(y) @ abs(A @ x + s - b) + abs(x) @ abs(A.T @ y + c)
+                attempts.append((error, float(c @ x + cost[0])))
+                if error <= 3e-7 * abs(attempts[-1][1]):
+                    break
+        self.error, value = min(attempts, default=(0.0, None))
+        return value
 
 
 def optimum(network, rule=None, links=(True,)):

@@ -32,7 +32,9 @@ MATRIX = [
 
 @cache
 def true_values(kind):
-    return np.array([Pattern(NETWORKS[kind], pattern).solve() for pattern in PATTERNS])
+    """Each at the top of the reference's own error, so that a valid cut never passes it."""
+    problems = [Pattern(NETWORKS[kind], pattern) for pattern in PATTERNS]
+    return np.array([problem.solve() + problem.error for problem in problems])
 
 
 def subproblem_of(kind, solver, cuts="perspective"):
