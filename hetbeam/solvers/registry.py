@@ -33,7 +33,7 @@ class Solver(BaseModel):
 
     name: str = ""
     extends: str | None = None
-    adapter: Literal["scip", "gurobi", "highs", "ipopt", "clarabel", "scs", "kernel", "pyomo"] = "pyomo"
+    adapter: str = "pyomo"  # a module of hetbeam/solvers/adapters/
     pyomo_name: str | None = None
     package: str | None = None
     install: str = "see the solver's own manual"
@@ -180,6 +180,9 @@ def _merge(registry: Registry, file: _File, path: str | Path) -> None:
             )
         # A solver that ignored a cone or a lazy cut would solve another problem.
         twins = [s for s in _built_in().solvers.values() if s.adapter == solver.adapter]
+        if not twins and solver.adapter != "pyomo":
+            known = ", ".join(sorted({"pyomo", *(s.adapter for s in _built_in().solvers.values())}))
+            raise InputError(f"{where}.adapter is {solver.adapter!r}: use one of {known}.")
         ceiling = twins[0] if twins else Solver(roles=solver.roles, cones=["soc", "nonconvex"])
         for field in ("roles", "cones"):
             for extra in set(getattr(solver, field)) - set(getattr(ceiling, field)):

@@ -1,5 +1,6 @@
 """Roles, refusals, options and users' own solvers all follow from the YAML."""
 
+import json
 from pathlib import Path
 
 import pytest
@@ -114,6 +115,7 @@ def test_a_users_file_tunes_a_solver_and_a_missing_one_gets_its_hint(own_file):
     [
         ("{extends: highs, cones: [soc]}", "cones: the highs adapter has no 'soc'"),
         ("{roles: [master]}", "needs `pyomo_name`"),
+        ("{adapter: nobody, roles: [master]}", "adapter is 'nobody': use one of clarabel"),
         ("{extends: nobody}", "extends is 'nobody'"),
         ("{extends: scip, optoins: {}}", "optoins"),
     ],
@@ -126,5 +128,6 @@ def test_a_bad_entry_names_the_file_and_the_field(tmp_path, entry, words):
 
 def test_the_manuals_table_is_the_registry():
     page = (Path(__file__).parents[2] / "docs" / "solvers.md").read_text(encoding="utf-8")
-    for name, solver in REGISTRY.items():
-        assert f"| `{name}` | {' | '.join(solver.description())} |" in page
+    promised = json.loads((Path(__file__).parents[1] / "public.json").read_text())["solvers"]
+    for name in promised:
+        assert f"| `{name}` | {' | '.join(REGISTRY[name].description())} |" in page
