@@ -68,13 +68,16 @@ def tree(run: Run) -> None:
 
 def compile_once(run: Run) -> None:
     """Compile the search if this machine has yet to. That does not count against the time limit."""
+    from hetbeam.decomposition.tree.compiled.dive import dive
     from hetbeam.decomposition.tree.threads import search
+    from hetbeam.kernel.jit import is_cached
 
-    if is_compiled():
+    if is_compiled() and is_cached(dive):  # Ctrl-C may have come between the two
         return
     print("Compiling the search for this machine. This happens once, and takes about 25 s.", file=sys.stderr)
     started, ones, cells = time.perf_counter(), np.ones(3), np.zeros(3, dtype=int)
     channel = np.array([[1, 2j], [2, 1], [1j, 3]])
     sample = KernelProblem(channel, cells + 1, 3 * ones[:2], 9 * ones, ones, ones, cells, cells[:2])
-    search(sample, lower=0 * ones, upper=ones, threads=1)
+    if search(sample, lower=0 * ones, upper=ones, threads=1).stopped == "interrupt":
+        raise KeyboardInterrupt
     run.settings = replace(run.settings, deadline=run.settings.deadline + time.perf_counter() - started)

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import inspect
-import sys
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numba
+
+from hetbeam.kernel.cache import DiskCache, interruptible
 
 # Without numba's runtime, compiled code counts no references and cannot allocate.
 _njit: Any = partial(numba.njit, nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
@@ -38,19 +40,19 @@ def entry_point(function: Callable[..., Any]) -> Any:
     a checksum of every file that it can call into.
     """
     function.__qualname__ += f"_{_checksum(Path(inspect.getfile(function)).parent):08x}"
-    try:
-        return _njit(function, cache=True)
-    except RuntimeError:  # no folder can be written
-        return _njit(function)
+    dispatcher = _njit(function)
+    if dispatcher is not function:  # with NUMBA_DISABLE_JIT, it stays plain Python
+        dispatcher.compile = interruptible(dispatcher.compile)
+        with suppress(RuntimeError):  # no folder can be written
+            dispatcher._cache = DiskCache(function)
+    return dispatcher
 
 
 def is_cached(function: Any) -> bool:
-    """Whether an entry point is compiled already, in memory or on disk."""
-    if function.signatures:
+    """Whether an entry point can run with no compilation: it is in memory, or on disk for this processor."""
+    if inspect.isfunction(function) or function.signatures:
         return True
-    folder = function.stats.cache_path
-    pattern = f"*.{function.__qualname__}-*.py{sys.version_info.major}{sys.version_info.minor}*.nbc"
-    return folder is not None and any(Path(folder).glob(pattern))
+    return isinstance(function._cache, DiskCache) and function._cache.covers(function.targetctx.codegen())
 
 
 @cache

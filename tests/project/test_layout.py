@@ -7,7 +7,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 LAYERS = [
-    *("errors", "network", "files", "scenarios", "models", "conic", "solvers", "kernel", "problem", "proof"),
+    *("errors", "interrupts"),
+    *("network", "files", "scenarios", "models", "conic", "solvers", "kernel", "problem", "proof"),
     *("run", "decomposition", "methods", "api", "display", "experiments", "extensions", "cli"),
     *("pristine", "__main__"),
 ]
