@@ -57,6 +57,19 @@ def random_problem(rng, stations, users):
     )
 
 
+def scattered(seed, stations, users, target):
+    """Stations of two antennas and users in a square, with path loss."""
+    rng = np.random.default_rng(seed)
+    distance = abs(
+        rng.random((stations, 1))
+        + 1j * rng.random((stations, 1))
+        - rng.random(users)
+        - 1j * rng.random(users)
+    )
+    channel = np.repeat(60 * (distance * np.sqrt(stations) + 0.1) ** -1.88, 2, axis=0)
+    return plain(channel * gaussian(rng, 2 * stations, users), 2, target, cap=20.0)
+
+
 def patterns(stations):
     return np.array(list(itertools.product([False, True], repeat=stations)))
 

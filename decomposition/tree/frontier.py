@@ -5,31 +5,53 @@ from __future__ import annotations
 import heapq
 import itertools
 import threading
+from dataclasses import dataclass
 
 import numpy as np
 
 from hetbeam.decomposition.tree.compiled.node import BOUND
+from hetbeam.decomposition.tree.cut_store import CutStore
+from hetbeam.decomposition.tree.leaves import Leaf, Leaves
 from hetbeam.decomposition.tree.rows import Rows
 from hetbeam.kernel.pattern import solve_pattern
 from hetbeam.kernel.problem import KernelProblem, PatternSolution
 
 MAX_BYTES = 2**27  # of open nodes. Beyond it the search goes depth first, which needs no more.
+MAX_LEAVES = 20_000  # that wait for the judge. Beyond it the tree waits for them.
 SMALLEST_GAP = 1e-11  # relative: closer costs cannot be told apart
 
 
-class Pool:
-    """Every pattern is below an open node, below a node that a worker holds, or costs at least `closed`."""
+@dataclass(frozen=True)
+class Gap:
+    """How far below the best plan the bound may end."""
 
-    def __init__(self, problem: KernelProblem, rows: Rows, gap: float, abs_gap: float) -> None:
-        self.problem, self.rows = problem, rows
-        self.gap, self.abs_gap = min(max(gap, SMALLEST_GAP), 1.0), abs_gap
+    relative: float  # to the plan's cost above `origin`
+    absolute: float
+    origin: float
+
+    def below(self, objective: float) -> float:
+        relative = min(max(self.relative, SMALLEST_GAP), 1.0)
+        return objective - 0.999 * max(self.absolute, relative * abs(objective - self.origin))
+
+
+class Frontier:
+    """Every pattern is below an open node or a worker's node, is one of the leaves, or was discarded.
+
+    The objective, the cutoff and the bound are true costs. A node's record holds standard costs, which
+    lack the `offset`.
+    """
+
+    def __init__(self, problem: KernelProblem, rows: Rows, gap: Gap, offset: float, has_judge: bool) -> None:
+        self.problem, self.rows, self.gap = problem, rows, gap
+        self.offset, self.has_judge = offset, has_judge
         self.best: tuple[float, np.ndarray | None, PatternSolution | None] = (np.inf, None, None)
+        self.leaves, self.cuts = Leaves(), CutStore(len(problem.cap))
         self.nodes = 0
-        self.floor = float(np.minimum(problem.wake_cost, 0).sum())  # a bound from outside the tree
+        self.floor = float(np.minimum(problem.wake_cost, 0).sum())  # a standard bound from outside the tree
         self.plunging = True  # depth first, until there is a plan worth pruning by
-        # No plan costs this much, so a bound above it proves infeasibility.
+        # No standard plan costs this much, so a standard bound above it proves infeasibility.
         self._ceiling = 2 * float(np.abs(problem.wake_cost).sum() + problem.price @ problem.cap) + 1e-300
-        self._closed = np.inf
+        self._closed = np.inf  # the least true cost of what was discarded
         self._heap: list[tuple[float, int, np.ndarray]] = []
         self._recent: list[tuple[float, int, np.ndarray]] = []
         self._held = {0: -np.inf}  # the first worker holds the root
@@ -42,33 +64,71 @@ class Pool:
 
     @property
     def cutoff(self) -> float:
-        """A node whose bound reaches this is of no interest."""
-        if self.objective == np.inf:
-            return self._ceiling
-        return self.objective - 0.999 * max(self.abs_gap, self.gap * abs(self.objective))
+        """A pattern whose true cost reaches this is of no interest."""
+        return np.inf if self.objective == np.inf else self.gap.below(self.objective)
+
+    @property
+    def node_cutoff(self) -> float:
+        """The same for a standard cost."""
+        return min(self._ceiling, self.cutoff - self.offset)
 
     @property
     def bound(self) -> float:
         with self._lock:
-            bound = min(self.objective, max(self.floor, min(self._closed, self._least_open())))
-        return np.inf if bound >= self._ceiling else float(bound)
+            bound = min(self._closed, self.true_bound(self._least_open()))
+        # Read in this order, a leaf that leaves a worker's node meanwhile is still counted.
+        bound = min(bound, self.leaves.bound)
+        return float(min(self.objective, max(self.true_bound(self.floor), bound)))
+
+    @property
+    def has_open_nodes(self) -> bool:
+        with self._lock:
+            return self._least_open() < self.node_cutoff
 
     @property
     def finished(self) -> bool:
-        with self._lock:
-            return max(self.floor, self._least_open()) >= self.cutoff
+        if self.floor >= self.node_cutoff:
+            return True
+        if self.has_open_nodes:
+            return False
+        leaf = self.leaves.cheapest()
+        return leaf is None or leaf.bound >= self.cutoff
+
+    @property
+    def is_crowded(self) -> bool:
+        return len(self.leaves) >= MAX_LEAVES
+
+    def true_bound(self, standard_bound: float) -> float:
+        return np.inf if standard_bound >= self._ceiling else standard_bound + self.offset
 
     def offer(self, active: np.ndarray, q: np.ndarray | None = None) -> PatternSolution:
-        """Solve a pattern, starting from the uplink powers q, and keep it if it is allowed and the best."""
+        """Solve a pattern from the uplink powers q. If it is allowed, it may become a plan or a leaf."""
         problem = self.problem
         solution = solve_pattern(problem, active, q)
-        if solution.beams is not None and self.rows.allow(active):
+        if not self.rows.allow(active):
+            return solution
+        if self.has_judge:
+            self.add_leaf(active, solution.bound + problem.wake_cost @ active, solution.uplink)
+        elif solution.beams is not None:
             amplifiers = np.repeat(problem.price, problem.antennas) @ np.abs(solution.beams) ** 2
-            cost = float(amplifiers.sum() + problem.wake_cost @ active)
-            with self._lock:
-                if cost < self.objective:
-                    self.best = (cost, active.copy(), solution)
+            self.keep(float(amplifiers.sum() + problem.wake_cost @ active) + self.offset, active, solution)
         return solution
+
+    def add_leaf(self, active: np.ndarray, standard_bound: float, q: np.ndarray | None) -> bool:
+        """Leave an allowed pattern for the judge. False if its bound already rules it out."""
+        if standard_bound >= self.node_cutoff:
+            return False
+        leaf = Leaf(active.copy(), float(standard_bound + self.offset), q)
+        self.leaves.add(leaf, float(standard_bound - self.problem.wake_cost @ active))
+        return True
+
+    def keep(self, cost: float, active: np.ndarray, solution: PatternSolution | None = None) -> bool:
+        """Make this the best plan, if it is."""
+        with self._lock:
+            is_better = cost < self.objective
+            if is_better:
+                self.best = (cost, active.copy(), solution)
+        return is_better
 
     def take(self, worker: int, stack: np.ndarray) -> int:
         """Move some open nodes to a worker's stack, the most promising on top. Returns their number."""
@@ -88,7 +148,7 @@ class Pool:
         return len(taken)
 
     def give_back(self, worker: int, records: np.ndarray, closed: float, nodes: int) -> None:
-        """Take over what is left of a worker's nodes. All that it discarded costs at least `closed`."""
+        """Take over what is left of a worker's nodes. All that it discarded truly costs `closed` or more."""
         with self._lock:
             self._closed = min(self._closed, closed)
             self.nodes += nodes

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hetbeam.decomposition.tree.compiled.bounding import ROUNDING
 from hetbeam.decomposition.tree.compiled.moves import estimate_moves
-from hetbeam.decomposition.tree.frontier import Pool
+from hetbeam.decomposition.tree.frontier import Frontier
 from hetbeam.kernel.quick import Kernel, quick_cut, unsorted
 
 LIFT = 12.0  # the most that the estimates add to each uplink power, over the mean
@@ -23,13 +24,15 @@ NONE = -1
 
 
 @dataclass(frozen=True)
-class Plan:
+class Guess:
+    """A pattern with its standard cost, but without beams."""
+
     active: np.ndarray
     cost: float  # as the quick kernel sees it
     q: np.ndarray
     weight: np.ndarray  # 1/(price + μ), for sleeping stations too
 
-    def beats(self, other: Plan) -> bool:
+    def beats(self, other: Guess) -> bool:
         return bool(self.cost < other.cost - 1e-4 * other.q.mean())
 
 
@@ -38,19 +41,19 @@ class LocalSearch:
 
     def __init__(
         self,
-        pool: Pool,
+        frontier: Frontier,
         kernel: Kernel,
         lower: np.ndarray,
         upper: np.ndarray,
         seed: list[int],
         deadline: float,
     ) -> None:
-        self.pool, self.problem, self.kernel = pool, pool.problem, kernel
+        self.frontier, self.problem, self.kernel = frontier, frontier.problem, kernel
         self.lower, self.upper = lower, upper
         self.rng = np.random.default_rng(seed)
-        self.plan: Plan | None = None
-        self.anchor: Plan | None = None  # the local optimum that a worse one falls back to
-        self.known = np.inf  # the best cost in the pool when it was last looked at
+        self.guess: Guess | None = None
+        self.anchor: Guess | None = None  # the local optimum that a worse one falls back to
+        self.known = np.inf  # the best cost in the frontier when it was last looked at
         self.steps = 0
         self.tabu_until = np.zeros(len(lower) + 1, int)  # the last entry stands for no station
         self.surplus = 1.0  # of the stations in the next rounding, over the relaxation's
@@ -61,18 +64,18 @@ class LocalSearch:
 
     def step(self, relaxed: np.ndarray, q: np.ndarray) -> None:
         """Do one short piece of work, starting if need be from a relaxed pattern and its uplink powers."""
-        objective, active, _ = self.pool.best
+        objective, active, _ = self.frontier.best
         if self._is_late():
-            if self.plan is not None:
-                self._offer(self.plan)
-            self.plan = None
-        elif self.plan is None and self.surplus * max(1.0, relaxed.sum()) < 2 * len(relaxed):
+            if self.guess is not None:
+                self._offer(self.guess)
+            self.guess = None
+        elif self.guess is None and self.surplus * max(1.0, relaxed.sum()) < 2 * len(relaxed):
             self._round(relaxed, q)
         elif active is not None and objective < self.known:
             self.known = objective
-            self.plan = self.anchor = self._evaluate(active, q, 1 / self.problem.price) or self.plan
-        elif self.plan is not None:
-            self._improve(self.plan)
+            self.guess = self.anchor = self._evaluate(active, q, 1 / self.problem.price) or self.guess
+        elif self.guess is not None:
+            self._improve(self.guess)
 
     def _round(self, relaxed: np.ndarray, q: np.ndarray) -> None:
         active = self.lower.copy()
@@ -81,67 +84,69 @@ class LocalSearch:
         ] = True
         active &= self.upper
         self.surplus *= 1.3
-        if self.pool.rows.allow(active):
-            self.plan = self._evaluate(active, q, 1 / self.problem.price)
-        if self.plan is not None:
-            self._offer(self.plan)
+        if self.frontier.rows.allow(active):
+            self.guess = self._evaluate(active, q, 1 / self.problem.price)
+        if self.guess is not None:
+            self._offer(self.guess)
 
-    def _improve(self, plan: Plan) -> None:
+    def _improve(self, guess: Guess) -> None:
         self.steps += 1
-        leaving, joining, changes = self._neighbourhood(plan)
+        leaving, joining, changes = self._neighbourhood(guess)
         free = (self.tabu_until[leaving, None] < self.steps) & (self.tabu_until[joining] < self.steps)
-        self.plan = self._descend(plan, leaving, joining, np.where(free, changes, np.inf))
-        if self.plan is not plan:
+        self.guess = self._descend(guess, leaving, joining, np.where(free, changes, np.inf))
+        if self.guess is not guess:
             if self.steps & (self.steps - 1) == 0:  # a long first descent must not keep its gains to itself
-                self._offer(self.plan)
+                self._offer(self.guess)
         elif (changes[~free] < 0).any() and self.tabu_until.any():
             self.tabu_until[:] = 0
-        elif (fewer := self._moved(plan, leaving[changes[:, -1].argmin()], NONE)) and fewer.beats(plan):
-            self.plan = fewer  # the estimates are least kind to drops
+        elif (fewer := self._moved(guess, leaving[changes[:, -1].argmin()], NONE)) and fewer.beats(guess):
+            self.guess = fewer  # the estimates are least kind to drops
         else:
-            self._offer(plan)
-            self.plan = self._kick(self._settle(plan))
+            self._offer(guess)
+            self.guess = self._kick(self._settle(guess))
 
     def _is_late(self) -> bool:
-        """Whether the time left is needed to solve the current plan exactly."""
+        """Whether the time left is needed to solve the current guess exactly."""
         return time.perf_counter() + 2 * self.solve_s >= self.deadline
 
-    def _offer(self, plan: Plan) -> None:
-        in_time = time.perf_counter() + self.solve_s < self.deadline or self.pool.objective == np.inf
-        if in_time and plan.cost < self.pool.objective - 1e-6 * abs(plan.cost):
+    def _offer(self, guess: Guess) -> None:
+        if self.frontier.has_judge:  # then every guess is a leaf already
+            return
+        in_time = time.perf_counter() + self.solve_s < self.deadline or self.frontier.objective == np.inf
+        if in_time and guess.cost + self.frontier.offset < self.frontier.objective - 1e-6 * abs(guess.cost):
             began = time.perf_counter()
-            self.pool.offer(plan.active, unsorted(self.problem, plan.q))
+            self.frontier.offer(guess.active, unsorted(self.problem, guess.q))
             self.solve_s = time.perf_counter() - began
             self.evaluations += 40
-            self.known = self.pool.objective
-        self.pool.plunging &= self.pool.objective == np.inf
+            self.known = self.frontier.objective
+        self.frontier.plunging &= self.frontier.objective == np.inf
 
-    def _neighbourhood(self, plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _neighbourhood(self, guess: Guess) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The stations that may leave and join, each ended by NONE, and each pair's change in cost."""
         leaving, joining = (
-            np.flatnonzero(plan.active & ~self.lower),
-            np.flatnonzero(~plan.active & self.upper),
+            np.flatnonzero(guess.active & ~self.lower),
+            np.flatnonzero(~guess.active & self.upper),
         )
         if len(joining) > MAX_JOINING:
             proven = np.argsort(self.promise[joining], kind="stable")[: MAX_JOINING // 2]
             others = self.rng.choice(np.delete(joining, proven), MAX_JOINING // 2, replace=False)
             joining = np.concatenate([joining[proven], others])
-        q = unsorted(self.problem, plan.q)
+        q = unsorted(self.problem, guess.q)
         lift = q.mean() * self.rng.uniform(LIFT / 3, LIFT)
-        changes = estimate_moves(self.problem, plan.active, plan.weight, q, lift, leaving, joining)
+        changes = estimate_moves(self.problem, guess.active, guess.weight, q, lift, leaving, joining)
         self.promise[leaving] = -np.inf
         self.promise[joining] = changes[:-1, :-1].min(axis=0, initial=np.inf)
         leaving, joining = np.append(leaving, NONE), np.append(joining, NONE)
-        cost, rows = np.append(self.problem.wake_cost, 0.0), self.pool.rows
+        cost, rows = np.append(self.problem.wake_cost, 0.0), self.frontier.rows
         changes += cost[joining] - cost[leaving, None]
         for row, least, most in zip(rows.matrix, rows.least, rows.most, strict=True):
             entry = np.append(row, 0.0)
-            activity = row @ plan.active + entry[joining] - entry[leaving, None]
+            activity = row @ guess.active + entry[joining] - entry[leaving, None]
             changes[(activity < least) | (activity > most)] = np.inf
         changes[-1, -1] = np.inf
         return leaving, joining, np.where(np.isnan(changes), np.inf, changes)
 
-    def _descend(self, plan: Plan, leaving: np.ndarray, joining: np.ndarray, changes: np.ndarray) -> Plan:
+    def _descend(self, guess: Guess, leaving: np.ndarray, joining: np.ndarray, changes: np.ndarray) -> Guess:
         """Try the most promising moves in turn. Those far apart barely affect each other."""
         misses = 0
         for _ in range(MAX_TRIES):
@@ -149,25 +154,25 @@ class LocalSearch:
             if changes[row, column] >= 0 or misses == MAX_MISSES:
                 break
             changes[row, column] = np.inf
-            moved = self._moved(plan, leaving[row], joining[column])
-            if moved is None or not moved.beats(plan):
+            moved = self._moved(guess, leaving[row], joining[column])
+            if moved is None or not moved.beats(guess):
                 misses += 1
                 continue
-            plan = moved
+            guess = moved
             changes[row if leaving[row] != NONE else []] = np.inf
             changes[:, column if joining[column] != NONE else []] = np.inf
-        return plan
+        return guess
 
-    def _settle(self, plan: Plan) -> Plan:
-        """The plan to go on from: this local optimum, unless it is much worse than the last."""
-        allowance = TEMPERATURE * plan.q.sum() / plan.active.sum() * self.rng.exponential()
-        if self.anchor is None or plan.cost < self.anchor.cost + allowance:
-            self.anchor = plan
+    def _settle(self, guess: Guess) -> Guess:
+        """The guess to go on from: this local optimum, unless it is much worse than the last."""
+        allowance = TEMPERATURE * guess.q.sum() / guess.active.sum() * self.rng.exponential()
+        if self.anchor is None or guess.cost < self.anchor.cost + allowance:
+            self.anchor = guess
         return self.anchor
 
-    def _kick(self, plan: Plan) -> Plan:
+    def _kick(self, guess: Guess) -> Guess:
         """A few random swaps, or a drop or a wake, which may not be undone at once."""
-        leaving, joining, changes = self._neighbourhood(plan)
+        leaving, joining, changes = self._neighbourhood(guess)
         for _ in range(self.rng.integers(1, KICK + 1)):
             kind = self.rng.random()
             if kind < 0.15:
@@ -177,22 +182,26 @@ class LocalSearch:
             else:
                 row = int(self.rng.integers(len(leaving)))
                 column = self._among_best(changes[row])
-            moved = self._moved(plan, leaving[row], joining[column])
+            moved = self._moved(guess, leaving[row], joining[column])
             if moved is not None:
-                plan = moved
+                guess = moved
                 self.tabu_until[[leaving[row], joining[column]]] = self.steps + TABU_STEPS
                 self.tabu_until[NONE] = 0
-        return plan
+        return guess
 
     def _among_best(self, changes: np.ndarray) -> int:
         return int(self.rng.choice(np.argsort(changes, kind="stable")[:5]))
 
-    def _moved(self, plan: Plan, leaving: int, joining: int) -> Plan | None:
-        active = np.append(plan.active, False)
+    def _moved(self, guess: Guess, leaving: int, joining: int) -> Guess | None:
+        active = np.append(guess.active, False)
         active[leaving], active[joining] = False, True
-        return self._evaluate(active[:-1], plan.q, plan.weight) if self.pool.rows.allow(active[:-1]) else None
+        return (
+            self._evaluate(active[:-1], guess.q, guess.weight)
+            if self.frontier.rows.allow(active[:-1])
+            else None
+        )
 
-    def _evaluate(self, active: np.ndarray, q: np.ndarray, weight: np.ndarray) -> Plan | None:
+    def _evaluate(self, active: np.ndarray, q: np.ndarray, weight: np.ndarray) -> Guess | None:
         """The pattern's cost, with its caps met to about 1 %, or None if it seems infeasible."""
         price, amplitude, q = self.problem.price, np.sqrt(self.problem.cap), q.copy()
         weight = weight * (amplitude > 0)
@@ -210,4 +219,8 @@ class LocalSearch:
             if (np.abs(weight - earlier) <= 0.01 * weight)[active].all():
                 break
         cost = t * c - r @ (t * g - price * r) + self.problem.wake_cost @ active
-        return Plan(active, float(cost), q, weight) if np.isfinite(cost) else None
+        if not np.isfinite(cost):
+            return None
+        if self.frontier.has_judge:  # the cost is a cut's value, and so a bound
+            self.frontier.add_leaf(active, cost - ROUNDING * t * c, unsorted(self.problem, q))
+        return Guess(active, float(cost), q, weight)

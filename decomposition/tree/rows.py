@@ -9,7 +9,7 @@ import numpy as np
 from hetbeam.kernel.pattern import antennas_needed
 from hetbeam.kernel.problem import KernelProblem
 
-Rules = tuple[np.ndarray, np.ndarray, np.ndarray]
+RuleArrays = tuple[np.ndarray, np.ndarray, np.ndarray]  # A, lo and hi of lo ≤ A·active ≤ hi
 
 MAX_GROUPS = 4  # every choice of the groups' counts may get a subtree of its own
 RULE_TOLERANCE = 1e-9
@@ -29,7 +29,7 @@ class Rows:
         return bool(((self.least <= activity) & (activity <= self.most)).all())
 
 
-def make_rows(problem: KernelProblem, rules: Rules | None) -> Rows:
+def make_rows(problem: KernelProblem, rules: RuleArrays | None) -> Rows:
     group = _groups(problem)
     counts = (np.arange(group.max() + 1)[:, None] == group).astype(float)
     least, most = np.zeros(len(counts)), counts.sum(axis=1)
@@ -64,7 +64,7 @@ def _antenna_rows(problem: KernelProblem) -> list[tuple[np.ndarray, float]]:
     ]
 
 
-def _one_sided(rules: Rules | None) -> list[tuple[np.ndarray, float]]:
+def _one_sided(rules: RuleArrays | None) -> list[tuple[np.ndarray, float]]:
     """Each finite side of each rule as row @ a ≥ side, widened by the tolerance."""
     if rules is None:
         return []

@@ -9,13 +9,17 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from hetbeam.decomposition.tree.compiled.moves import compile_moves
-from hetbeam.decomposition.tree.frontier import Pool
-from hetbeam.decomposition.tree.rows import Rules, make_rows
+from hetbeam.decomposition.tree.frontier import Frontier, Gap
+from hetbeam.decomposition.tree.leaves import Judge
+from hetbeam.decomposition.tree.referee import Referee
+from hetbeam.decomposition.tree.rows import RuleArrays, make_rows
 from hetbeam.decomposition.tree.worker import HEAD_START_S, TURN_S, Worker
+from hetbeam.kernel.pattern import solve_pattern
 from hetbeam.kernel.problem import KernelProblem, PatternSolution
 
 REPORT_EVERY_S = 0.25
@@ -24,7 +28,7 @@ REPORT_EVERY_S = 0.25
 @dataclass(frozen=True)
 class TreeOutcome:
     active: np.ndarray | None
-    solution: PatternSolution | None
+    solution: PatternSolution | None  # None under a judge, who keeps the plan
     objective: float  # inf without a plan
     bound: float  # on every allowed pattern; inf exactly when none is feasible
     nodes: int
@@ -36,7 +40,10 @@ def search(
     *,
     lower: np.ndarray,
     upper: np.ndarray,
-    rules: Rules | None = None,
+    rules: RuleArrays | None = None,
+    judge: Judge | None = None,
+    offset: float = 0.0,
+    gap_origin: float = 0.0,
     gap: float = 1e-4,
     abs_gap: float = 0.0,
     deadline: float | None = None,
@@ -48,11 +55,18 @@ def search(
 ) -> TreeOutcome:
     """Find the pattern a of least cost with lower ≤ a ≤ upper and, for rules = (A, lo, hi), lo ≤ Aa ≤ hi.
 
-    It stops when objective − bound ≤ max(abs_gap, gap·|objective|), or at `deadline`, a value of
-    `time.perf_counter`. `report(nodes, bound, objective)` is called from the calling thread.
+    A pattern costs `offset` plus its cost in `problem`. With a `judge`, that is only a lower bound,
+    and the judge gives the true cost (see `leaves.py`).
+
+    It stops when objective − bound ≤ max(abs_gap, gap·|objective − gap_origin|), or at `deadline`, a
+    value of `time.perf_counter`. `judge` and `report(nodes, bound, objective)` run on the calling thread.
     """
-    pool = Pool(problem, make_rows(problem, rules), gap, abs_gap)
-    run = _Run(pool, np.asarray(lower) > 0.5, np.asarray(upper) > 0.5, deadline, max_nodes, seed)
+    frontier = Frontier(
+        problem, make_rows(problem, rules), Gap(gap, abs_gap, gap_origin), offset, judge is not None
+    )
+    run = _Search(
+        frontier, judge, np.asarray(lower) > 0.5, np.asarray(upper) > 0.5, deadline, max_nodes, seed
+    )
     try:
         run.begin(start)
         run.lead(threads or _cores(), report)
@@ -62,34 +76,33 @@ def search(
         run.end()
     if run.failure is not None:
         raise run.failure
-    objective, active, solution = pool.best
-    bound = pool.bound
+    objective, active, solution = frontier.best
+    bound = frontier.bound
     if report is not None:
-        report(pool.nodes, bound, objective)
-    stopped = None if pool.finished and run.stopped != "interrupt" else run.stopped
-    return TreeOutcome(active, solution, objective, bound, pool.nodes, stopped)
+        report(frontier.nodes, bound, objective)
+    stopped = None if frontier.finished and run.stopped != "interrupt" else run.stopped
+    return TreeOutcome(active, solution, objective, bound, frontier.nodes, stopped)
 
 
-class _Run:
+class _Search:
     """The threads of one search, and its limits."""
 
     def __init__(
         self,
-        pool: Pool,
+        frontier: Frontier,
+        judge: Judge | None,
         lower: np.ndarray,
         upper: np.ndarray,
         deadline: float | None,
         max_nodes: int | None,
         seed: int,
     ) -> None:
-        # Waking never raises the amplifier power, so a station that costs nothing and breaks no row wakes.
-        rows, groups = pool.rows, pool.rows.group.max() + 1
-        harmless = (rows.matrix >= 0).all(axis=0) & (rows.most >= rows.matrix.sum(axis=1))[:groups][
-            rows.group
-        ]
-        self.lower, self.upper = lower | (upper & harmless & (pool.problem.wake_cost <= 0)), upper
-        self.pool, self.seed = pool, seed
+        self.lower, self.upper = lower, upper
+        if judge is None:
+            self.lower = lower | (upper & _free_to_wake(frontier))
+        self.frontier, self.seed = frontier, seed
         self.deadline = np.inf if deadline is None else deadline
+        self.referee = None if judge is None else Referee(frontier, judge, upper, self.deadline)
         self.max_nodes = sys.maxsize if max_nodes is None else int(max_nodes)
         self.stopped: str | None = None
         self.failure: Exception | None = None
@@ -99,27 +112,33 @@ class _Run:
 
     def begin(self, start: np.ndarray | None) -> None:
         """Try the given pattern and, where that is quick, all the stations. Then open the root."""
-        pool = self.pool
-        self.first = Worker(0, pool, self.lower, self.upper, self.seed, self.deadline)
-        if len(pool.problem.target) > 32:
+        frontier = self.frontier
+        self.first = Worker(0, frontier, self.lower, self.upper, self.seed, self.deadline)
+        if len(frontier.problem.target) > 32:
             self._quieten_blas()
         least = np.inf if (self.lower & ~self.upper).any() else 0.0
         if start is not None and not least:
-            pool.offer((np.asarray(start, bool) | self.lower) & self.upper)
-            pool.plunging = pool.objective == np.inf
+            start = (np.asarray(start, bool) | self.lower) & self.upper
+            if self.referee is None:
+                frontier.offer(start)
+            else:
+                self.referee.pursue(start)
+            frontier.plunging = frontier.objective == np.inf
         if self.first.evaluation_s < TURN_S and not least:
-            least = pool.offer(self.upper).bound
-        pool.give_back(0, self.first.root(least), np.inf, 0)
+            # For a judge, all the stations may be the dearest pattern of all to solve.
+            solve = frontier.offer if self.referee is None else partial(solve_pattern, frontier.problem)
+            least = solve(self.upper).bound
+        frontier.give_back(0, self.first.root(least), np.inf, 0)
         compile_moves()
 
     def lead(self, threads: int, report: Callable[[int, float, float], None] | None) -> None:
         """Work on the calling thread, report, and call in the other threads once the problem proves hard."""
-        pool, next_report, alone = self.pool, 0.0, True
+        frontier, next_report, alone = self.frontier, 0.0, True
         while self._take_turn(self.first):
             if report is not None and time.perf_counter() >= next_report:
-                report(pool.nodes, pool.bound, pool.objective)
+                report(frontier.nodes, frontier.bound, frontier.objective)
                 next_report = time.perf_counter() + REPORT_EVERY_S
-            if alone and self.first.tree_s > HEAD_START_S and not pool.finished:
+            if alone and self.first.tree_s > HEAD_START_S and not frontier.finished:
                 alone = False
                 self._quieten_blas()
                 for number in range(1, threads):
@@ -135,7 +154,7 @@ class _Run:
 
     def _follow(self, number: int) -> None:
         try:
-            worker = Worker(number, self.pool, self.lower, self.upper, self.seed, self.deadline)
+            worker = Worker(number, self.frontier, self.lower, self.upper, self.seed, self.deadline)
             while self._take_turn(worker):
                 worker.guide = worker.guide or self.first.guide
         except Exception as failure:  # raised again on the calling thread
@@ -144,13 +163,18 @@ class _Run:
 
     def _take_turn(self, worker: Worker) -> bool:
         """One turn of a worker. False once the search is over."""
-        pool = self.pool
-        if self.over.is_set() or pool.finished:
+        frontier = self.frontier
+        if self.over.is_set() or frontier.finished:
             return False
-        if time.perf_counter() + worker.evaluation_s / 2 >= self.deadline or pool.nodes >= self.max_nodes:
-            self.stopped = self.stopped or ("iterations" if pool.nodes >= self.max_nodes else "time")
+        if time.perf_counter() + worker.evaluation_s / 2 >= self.deadline or frontier.nodes >= self.max_nodes:
+            self.stopped = self.stopped or ("iterations" if frontier.nodes >= self.max_nodes else "time")
             return False
-        if not worker.turn(self.max_nodes - pool.nodes):
+        referee = self.referee if worker is self.first else None
+        if referee is not None and referee.is_due(worker.work_s) and referee.turn(worker.work_s):
+            return True
+        if worker.turn(self.max_nodes - frontier.nodes):
+            return True
+        if referee is None or not referee.turn(worker.work_s):
             self.over.wait(TURN_S / 10)
         return True
 
@@ -159,6 +183,13 @@ class _Run:
         from threadpoolctl import threadpool_limits
 
         self.cleanup.enter_context(threadpool_limits(1, "blas"))
+
+
+def _free_to_wake(frontier: Frontier) -> np.ndarray:
+    """The stations that cost nothing and break no row. In the standard problem, waking them never hurts."""
+    rows = frontier.rows
+    has_room = rows.most >= rows.matrix.sum(axis=1)
+    return (rows.matrix >= 0).all(axis=0) & has_room[rows.group] & (frontier.problem.wake_cost <= 0)
 
 
 def _cores() -> int:

@@ -19,7 +19,7 @@ from hetbeam.decomposition.tree.compiled.node import (
     view,
 )
 from hetbeam.decomposition.tree.coverage import coverage_bounds
-from hetbeam.decomposition.tree.frontier import Pool
+from hetbeam.decomposition.tree.frontier import Frontier
 from hetbeam.decomposition.tree.local import LocalSearch
 from hetbeam.kernel.quick import make_kernel, unsorted, user_order
 from hetbeam.kernel.uplink import by_station, squared
@@ -29,19 +29,26 @@ from hetbeam.kernel.uplink import by_station, squared
 TURN_S = 0.01
 FLOPS = 3e10
 HEAD_START_S = 0.03  # of the tree, which closes a small problem before anything else would pay
+LEAF_S = 2e-4  # to hand one leaf over
 MANY_STATIONS = 80  # beyond these a proof is unlikely, and better plans matter most
 
 
 class Worker:
     def __init__(
-        self, number: int, pool: Pool, lower: np.ndarray, upper: np.ndarray, seed: int, deadline: float
+        self,
+        number: int,
+        frontier: Frontier,
+        lower: np.ndarray,
+        upper: np.ndarray,
+        seed: int,
+        deadline: float,
     ) -> None:
-        problem = pool.problem
-        self.number, self.pool, self.lower, self.upper, self.seed = number, pool, lower, upper, seed
+        problem = frontier.problem
+        self.number, self.frontier, self.lower, self.upper, self.seed = number, frontier, lower, upper, seed
         self.deadline = deadline
         self.kernel = make_kernel(problem)
-        self.stations = make_stations(problem, pool.rows)
-        self.screen = make_screen(problem, pool.rows.group)
+        self.stations = make_stations(problem, frontier.rows)
+        self.screen = make_screen(problem, frontier.rows.group)
         antennas, users = problem.channel.shape
         self.stack = np.empty((HEADROOM + 96, len(blank_record(self.stations, users))))
         self.inversion_s = 24 * len(self.kernel.grams) * users**3 / FLOPS
@@ -52,9 +59,13 @@ class Worker:
         self.local: LocalSearch | None = None
         self.guide: tuple[np.ndarray, np.ndarray] | None = None  # a relaxed pattern and its uplink powers
 
+    @property
+    def work_s(self) -> float:
+        return self.tree_s + self.local_s
+
     def root(self, least_amplifiers: float) -> np.ndarray:
         """The root as a stack of one node, whose first evaluation will have every free station awake."""
-        problem, rows = self.pool.problem, self.pool.rows
+        problem, rows = self.frontier.problem, self.frontier.rows
         record = blank_record(self.stations, len(problem.target))
         node, free = view(record, self.stations), self.upper & ~self.lower
         cost = problem.wake_cost
@@ -69,55 +80,83 @@ class Worker:
 
     def turn(self, max_nodes: int) -> bool:
         """Work for a moment. False if there was nothing to do."""
+        if self.frontier.is_crowded:
+            return False
         if self._local_is_due():
             self._local_turn()
             return True
         if self.coverage is not None and self.local is not None:
             self._coverage_turn(self.coverage)
             return True
-        size = self.pool.take(self.number, self.stack)
+        size = self.frontier.take(self.number, self.stack)
         if size:
             self._tree_turn(size, max_nodes)
         return size > 0
 
     def _tree_turn(self, size: int, max_nodes: int) -> None:
-        pool, stack = self.pool, self.stack
+        frontier, stack = self.frontier, self.stack
+        size, cut_off = self._apply_cuts(size)
         work, nodes, closed, leaf = TURN_S / self.evaluation_s, 0, np.inf, True
         while leaf and work > 0:
             size, leaf, finished, done, discarded = dive(
-                self.kernel, self.stations, self.screen, stack, size, pool.cutoff, work, max_nodes - nodes
+                self.kernel,
+                self.stations,
+                self.screen,
+                stack,
+                size,
+                frontier.node_cutoff,
+                work,
+                max_nodes - nodes,
             )
             if leaf:
                 size -= 1
-                discarded = min(discarded, self._solve_leaf(stack[size]))
-                done += 40
+                discarded = min(discarded, self._close_leaf(stack[size]))
+                done += LEAF_S / self.evaluation_s if frontier.has_judge else 40
             work, nodes, closed = work - done, nodes + finished, min(closed, discarded)
             self.tree_s += done * self.evaluation_s
         if size and self.local is None:
             oldest = view(stack[0], self.stations)
             if oldest.head[STEPS] >= 16 or not oldest.head[PATIENCE]:
                 self.guide = oldest.a.copy(), oldest.q.copy()
-        pool.give_back(self.number, stack[:size], closed, nodes)
+        frontier.give_back(self.number, stack[:size], min(cut_off, frontier.true_bound(closed)), nodes)
+
+    def _apply_cuts(self, size: int) -> tuple[int, float]:
+        """Drop the stack's nodes that the judge's cuts rule out. Returns its size and their least bound."""
+        if not len(self.frontier.cuts):
+            return size, np.inf
+        kept, closed = 0, np.inf
+        for record in self.stack[:size]:
+            state = view(record, self.stations).state
+            bound = self.frontier.cuts.bound(state == AWAKE, state == FREE)
+            if bound >= self.frontier.cutoff:
+                closed = min(closed, bound)
+            else:
+                self.stack[kept] = record
+                kept += 1
+        return kept, closed
 
     def _coverage_turn(self, coverage: Iterator[float]) -> None:
         with np.errstate(all="ignore"):  # a bound that is not a number is never the larger
             bound = next(coverage, None)
         if bound is None:
             self.coverage = None
-        elif bound > self.pool.floor:
-            self.pool.floor = bound
+        elif bound > self.frontier.floor:
+            self.frontier.floor = bound
         self.tree_s += 1e-8 * len(self.lower) * len(self.kernel.target)
 
-    def _solve_leaf(self, record: np.ndarray) -> float:
-        """The leaf's bound, which stands even if its beams could not be found."""
-        pool, leaf = self.pool, view(record, self.stations)
+    def _close_leaf(self, record: np.ndarray) -> float:
+        """Solve the leaf, or leave it to the judge. Returns the bound that the tree must still answer for."""
+        frontier, leaf = self.frontier, view(record, self.stations)
         active = leaf.state == AWAKE
-        solution = pool.offer(active, unsorted(pool.problem, leaf.q))
-        pool.plunging &= solution.beams is None
-        return max(record[BOUND], solution.bound + pool.problem.wake_cost @ active)
+        q = unsorted(frontier.problem, leaf.q)
+        if frontier.has_judge:
+            return np.inf if frontier.add_leaf(active, record[BOUND], q) else record[BOUND]
+        solution = frontier.offer(active, q)
+        frontier.plunging &= solution.beams is None
+        return max(record[BOUND], solution.bound + frontier.problem.wake_cost @ active)
 
     def _local_is_due(self) -> bool:
-        if self.guide is None or self.tree_s < HEAD_START_S:
+        if self.guide is None or self.tree_s < HEAD_START_S or not self.frontier.has_open_nodes:
             return False
         if self.large:
             return self.local_s < 4 * self.tree_s
@@ -125,16 +164,16 @@ class Worker:
 
     def _local_turn(self) -> None:
         assert self.guide is not None
-        pool = self.pool
+        frontier = self.frontier
         if self.local is None:
             self.local = LocalSearch(
-                pool, self.kernel, self.lower, self.upper, [self.seed, self.number], self.deadline
+                frontier, self.kernel, self.lower, self.upper, [self.seed, self.number], self.deadline
             )
-        objective, evaluations = pool.objective, self.local.evaluations
+        objective, evaluations = frontier.objective, self.local.evaluations
         with np.errstate(all="ignore"):  # an estimate that overflows only loses a move
             self.local.step(*self.guide)
         self.local_s += (
             3e-4 + self.evaluation_s + (self.local.evaluations - evaluations) * (5e-5 + self.inversion_s)
         )
-        if pool.objective < objective:
+        if frontier.objective < objective:
             self.improved_s = self.local_s

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from hypothesis import given
-from kernel_cases import assert_optimal, gaussian, patterns, plain, random_problem, seeded, seeds
+from kernel_cases import assert_optimal, patterns, plain, random_problem, scattered, seeded, seeds
 
 from hetbeam.decomposition.tree import frontier
 from hetbeam.decomposition.tree.coverage import coverage_bounds
@@ -24,19 +24,6 @@ def run(problem, **options):
 
 def least_cost(problem, candidates):
     return min((solve_pattern(problem, a).bound + problem.wake_cost @ a for a in candidates), default=np.inf)
-
-
-def scattered(seed, stations, users, target):
-    """Stations of two antennas and users in a square, with path loss."""
-    rng = np.random.default_rng(seed)
-    distance = abs(
-        rng.random((stations, 1))
-        + 1j * rng.random((stations, 1))
-        - rng.random(users)
-        - 1j * rng.random(users)
-    )
-    channel = np.repeat(60 * (distance * np.sqrt(stations) + 0.1) ** -1.88, 2, axis=0)
-    return plain(channel * gaussian(rng, 2 * stations, users), 2, target, cap=20.0)
 
 
 @pytest.fixture(scope="module")
