@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
+import signal
 import sys
 from typing import Annotated
 
 import typer
+
+from hetbeam.cli.flags import learn_flags, with_flags
+from hetbeam.cli.streams import prepare_streams
+from hetbeam.errors import HetbeamError
+from hetbeam.interrupts import Interruption
 
 
 def _print_version(asked: bool) -> None:
@@ -42,13 +48,23 @@ def application() -> typer.Typer:
 
 
 def main() -> None:
-    from hetbeam.errors import HetbeamError
-
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a legacy console cannot show every name
-            stream.reconfigure(errors="backslashreplace")
+    prepare_streams()
+    _stop_gently()
+    app = application()
+    learn_flags(app)
     try:
-        application()()
+        try:
+            app()
+        finally:
+            sys.stdout.flush()
     except HetbeamError as error:
-        print(f"hetbeam: {error}", file=sys.stderr)
+        print(f"hetbeam: {with_flags(str(error))}", file=sys.stderr)
         sys.exit(2)
+
+
+def _stop_gently() -> None:
+    """SIGTERM, which a cluster's scheduler sends first, acts as Ctrl-C. Neither cuts short what follows."""
+    handler = Interruption().raise_once
+    for number in (signal.SIGINT, signal.SIGTERM):
+        if signal.getsignal(number) is not signal.SIG_IGN:  # a shell's background job ignores Ctrl-C
+            signal.signal(number, handler)

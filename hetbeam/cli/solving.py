@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import json
-import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
 
+from hetbeam.cli.flags import with_flags
+from hetbeam.errors import InputError
+from hetbeam.interrupts import held
+
 if TYPE_CHECKING:
     from hetbeam.network.network import Network
+    from hetbeam.network.result import Result
 
 EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 3, "unknown": 4}
 
@@ -87,10 +92,10 @@ def solve(
     Exit 0: a verified plan. 2: bad input or a refusal. 3: proven infeasible. 4: no plan and no proof.
     """
     import hetbeam
-    from hetbeam.display.report import live_bounds, print_result
-    from hetbeam.files.documents import DOCUMENT_SUFFIXES
-    from hetbeam.files.results import check_result_path, result_to_dict
-    from hetbeam.files.writing import check_output
+    from hetbeam.display.report import live_bounds
+    from hetbeam.files.results import check_result_path
+    from hetbeam.files.writing import check_output, write_each
+    from hetbeam.solvers.output import output_to
 
     inputs = [network, solvers_file, *(extend or [])]
     for output in outputs or ():
@@ -102,7 +107,8 @@ def solve(
         check_plot_path(plot)
         check_output(plot, [*inputs, *(outputs or ())])
     loaded = _network(network)
-    with _quiet_stdout(), live_bounds() as progress:
+    # What solvers and extensions print goes to standard error, so that the result stands alone.
+    with output_to(sys.stderr), live_bounds() as progress:
         result = hetbeam.solve(
             loaded,
             method=method,
@@ -124,20 +130,39 @@ def solve(
             solvers_file=solvers_file,
             progress=progress,
         )
-    if as_json:
-        print(json.dumps(result_to_dict(result), allow_nan=False))
-        for line in (*result.explanation, *result.notes) if result.beams is None else ():
-            print(line, file=sys.stderr)
-    else:
-        print_result(result)
-    for output in outputs or ():
+    with held():  # the work is done, so there is nothing left for Ctrl-C to stop
+        failures = write_each(_writers(result, outputs or [], plot))
+        _print(result, as_json)
+    if failures:
+        raise InputError(" ".join(failures))
+    raise typer.Exit(EXIT_CODES[result.status])
+
+
+def _writers(result: Result, outputs: list[Path], plot: Path | None) -> Iterator[Callable[[], object]]:
+    import hetbeam
+    from hetbeam.files.documents import DOCUMENT_SUFFIXES
+
+    for output in outputs:
         if result.beams is None and output.suffix.lower() not in DOCUMENT_SUFFIXES:
             print(f"{output} was not written: there are no beams.", file=sys.stderr)
         else:
-            hetbeam.save_result(result, output)
+            yield partial(hetbeam.save_result, result, output)
     if plot:
-        hetbeam.plot(result, plot)
-    raise typer.Exit(EXIT_CODES[result.status])
+        yield partial(hetbeam.plot, result, plot)
+
+
+def _print(result: Result, as_json: bool) -> None:
+    from hetbeam.display.report import print_result
+    from hetbeam.files.results import result_to_dict
+
+    explanation, notes = ([*map(with_flags, lines)] for lines in (result.explanation, result.notes))
+    if not as_json:
+        print_result(replace(result, explanation=explanation, notes=notes))
+        return
+    print(json.dumps(result_to_dict(result), allow_nan=False))
+    if result.beams is None:
+        for line in explanation + notes:
+            print(line, file=sys.stderr)
 
 
 def verify(
@@ -205,8 +230,6 @@ def _stations(given: list[str] | None, network: Network) -> list[str] | None:
 
 
 def _assignment(text: str) -> tuple[str, Any]:
-    from hetbeam.errors import InputError
-
     key, equals, value = text.partition("=")
     if not (key and equals):
         raise InputError(f"The option {text!r} has no value: write it as KEY=VALUE.")
@@ -222,19 +245,3 @@ def _solver_options(given: list[str]) -> dict[str, Any]:
         name, _, option = key.rpartition(":")
         (options.setdefault(name, {}) if name else options)[option] = value
     return options
-
-
-@contextmanager
-def _quiet_stdout() -> Iterator[None]:
-    """Send what solvers and extensions print to standard error, so that the result stands alone."""
-    sys.stdout.flush()
-    saved, stream = os.dup(1), sys.stdout
-    os.dup2(2, 1)
-    sys.stdout = sys.stderr
-    try:
-        yield
-    finally:
-        stream.flush()
-        sys.stdout = stream
-        os.dup2(saved, 1)
-        os.close(saved)

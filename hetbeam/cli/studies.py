@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
+from hetbeam.cli.flags import with_flags
+
 if TYPE_CHECKING:
     from hetbeam.experiments.study import Study
 
@@ -65,7 +67,7 @@ def compare(
     rows = comparison(
         subjects, _names(method), _names(solver), arguments, output, plot, workers, True, plugin or ()
     )
-    print_comparison(rows)
+    print_comparison([row | {"message": with_flags(row["message"] or "")} for row in rows])
     statuses = {row["status"] for row in rows}
     if not statuses & {"optimal", "feasible"}:
         raise typer.Exit(3 if "infeasible" in statuses else 2 if statuses == {"refused"} else 4)
@@ -116,5 +118,5 @@ def _run(study: Study, folder: Path, workers: int | None, scheduler: str | None,
     except KeyboardInterrupt:
         print(f"Stopped. {folder} keeps the finished rows: the same command does the rest.", file=sys.stderr)
         raise typer.Exit(130) from None
-    print_summary(study, summary, troubles)
+    print_summary(study, summary, {label: with_flags(text) for label, text in troubles.items()})
     print(f"Wrote {', '.join(['results.csv', 'summary.csv', *pictures(study).values()])} in {folder}.\n")

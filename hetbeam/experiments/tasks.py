@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import pkgutil
 import platform
 import runpy
 import sys
@@ -46,6 +47,7 @@ OUTCOME_COLUMNS = (
 FAILURES = ("refused", "error", "crashed", "timeout")
 SOLVER_ARGUMENTS = ("solver", "master", "subproblem")
 KILL_GRACE_S = 60
+_SHIPPED_EXTENSIONS = Path(__file__).parents[1] / "extensions"
 _PACKAGES = ("hetbeam", "numpy", "scipy", "numba", "pyomo")
 
 
@@ -85,18 +87,27 @@ class Task:
 
 def attach_files(arguments: Mapping[str, Any], folder: Path = Path()) -> dict[str, Any]:
     """The arguments of solve(), with each file that they name read in."""
-
-    def attach(item: Any) -> Any:
-        return Attachment.read(folder / item) if isinstance(item, str | os.PathLike) else item
-
     attached = dict(arguments)
     if extend := attached.get("extend"):
-        attached["extend"] = [
-            attach(item) for item in (extend if isinstance(extend, list | tuple) else [extend])
-        ]
+        extensions = extend if isinstance(extend, list | tuple) else [extend]
+        attached["extend"] = [_attached_extension(item, folder) for item in extensions]
     if attached.get("solvers_file"):
-        attached["solvers_file"] = attach(attached["solvers_file"])
+        attached["solvers_file"] = Attachment.read(folder / attached["solvers_file"])
     return attached
+
+
+def _attached_extension(extension: Any, folder: Path) -> Any:
+    """A function travels as it is, and a shipped extension by its name: every worker has it."""
+    if not isinstance(extension, str | os.PathLike):
+        return extension
+    if (folder / extension).is_file():
+        return Attachment.read(folder / extension)
+    shipped = sorted(module.name for module in pkgutil.iter_modules([str(_SHIPPED_EXTENSIONS)]))
+    if str(extension) not in shipped:
+        raise InputError(
+            f"{folder / extension}: no such extension file. Give its path, or one of {', '.join(shipped)}."
+        )
+    return str(extension)
 
 
 def outcome(answer: Row | Failure) -> Row:

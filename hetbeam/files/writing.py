@@ -5,12 +5,12 @@ from __future__ import annotations
 import os
 import re
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from hetbeam.errors import InputError
+from hetbeam.errors import HetbeamError, InputError
 
 PathLike = str | os.PathLike[str]
 
@@ -38,6 +38,17 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
 def write_text(path: PathLike, text: str) -> None:
     with atomic_path(path) as temporary:
         temporary.write_text(text, encoding="utf-8", newline="")
+
+
+def write_each(writers: Iterable[Callable[[], object]]) -> list[str]:
+    """Try every writer, so that one bad file costs no other. Return the failures' messages."""
+    failures = []
+    for write in writers:
+        try:
+            write()
+        except HetbeamError as error:
+            failures.append(str(error))
+    return failures
 
 
 def check_output(path: PathLike, inputs: Iterable[PathLike | None] = ()) -> None:

@@ -20,10 +20,10 @@ if TYPE_CHECKING:
 Role = Literal["monolithic", "master", "subproblem", "relaxation"]
 Limit = Literal["time_limit", "gap", "abs_gap", "node_limit", "threads", "seed"]
 _WITHOUT = {
-    "monolithic": "use --method benders.",
+    "monolithic": 'use method="benders".',
     "master": "write the row as linear ones.",
-    "subproblem": "use --method monolithic.",
-    "relaxation": "use --method monolithic.",
+    "subproblem": 'use method="monolithic".',
+    "relaxation": 'use method="monolithic".',
 }
 _FEATURES = {"soc": "second-order cones", "psd": "semidefinite (PSD) cones", "nonconvex": "nonconvex rows"}
 
@@ -100,7 +100,7 @@ class Registry(dict[str, Solver]):
             if known.lower() == str(name).lower():
                 return solver
         raise InputError(
-            f"There is no solver {name!r}. Use one of {', '.join(self)}, or add it with --solvers-file."
+            f"There is no solver {name!r}. Use one of {', '.join(self)}, or add it with solvers_file=."
         )
 
     def able(self, role: Role, needs: Mapping[str, str]) -> list[str]:

@@ -46,6 +46,7 @@ def test_a_saved_result_verifies_until_it_is_tampered_with(tmp_path):
         (["solve", CASES / "core-no-twins.json"], 3, "u0 and u1 conflict"),
         (["solve", "--method", "benders", "--start", "s0", "--max-iterations", 1], 4, "iteration limit"),
         (["solve", "missing.json"], 2, "missing.json"),
+        (["solve", "--solver", "simplex"], 2, "add it with --solvers-file."),
         (["solve", NETWORK, "-o", NETWORK], 2, "core-paper-15db.json"),
         (["solve", "--option", "nonsense"], 2, "KEY=VALUE"),
         (["export", "-o", "model.txt"], 2, ".lp"),

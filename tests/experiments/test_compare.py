@@ -70,3 +70,15 @@ def test_claims_that_a_verified_plan_refutes_are_flagged_and_earn_no_credit():
     assert [bool(row["disagreement"]) for row in rows] == [False, False, True, True, False, False]
     never = math.inf
     assert list(time_ratios(rows).values()) == [[1], [3], [never], [never, 1], [never]]
+
+
+def test_a_shipped_extension_is_taken_by_name(tmp_path):
+    network = hetbeam.generate(3, 2, sinr_db=0)
+    expected = hetbeam.solve(network, extend="solar").objective
+    assert expected != pytest.approx(hetbeam.solve(network).objective)
+    study = {"draws": 1, "scenario": {"stations": 3, "users": 2, "sinr_db": 0}, "plots": []}
+    hetbeam.sweep(study | {"solve": {"extend": "solar"}}, tmp_path, workers=1)
+    with open(tmp_path / "results.csv", encoding="utf-8") as file:
+        assert float(next(csv.DictReader(file))["objective"]) == pytest.approx(expected)
+    with pytest.raises(hetbeam.InputError, match=r"lunar: no such extension.*solar"):
+        hetbeam.compare(network, extend="lunar")

@@ -30,7 +30,7 @@ def test_a_named_solver_always_runs(name):
         ({"master": "ipopt"}, "ipopt cannot be the master.*Use scip or gurobi or highs"),
         ({"subproblem": "highs"}, "highs cannot be the subproblem"),
         ({"method": "tree", "solver": "scip"}, "kernel alone"),
-        ({"solver": "cplex"}, "no solver 'cplex'.*--solvers-file"),
+        ({"solver": "simplex"}, "no solver 'simplex'.*solvers_file="),
         ({"subproblem": "ipopt", "uncertainty": 0.01}, "no semidefinite.*Use clarabel or scs"),
         ({"method": "monolithic", "uncertainty": 0.01}, "needs semidefinite"),
         ({"method": "benders", "master": "highs", "options": {"single_tree": True}}, "no lazy cuts"),
