@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hetbeam.kernel import caps
+from hetbeam.kernel.noncoherent.pattern import solve_noncoherent
 from hetbeam.kernel.problem import KernelProblem, PatternSolution
 from hetbeam.kernel.uplink import Cut, Point, Uplink, by_station, cut_of, squared
 
@@ -25,6 +26,8 @@ def solve_pattern(
     """
     awake = np.asarray(active, bool) & (problem.cap > 0)
     with np.errstate(all="ignore"):  # whatever overflows fails the checks on the cut and the beams
+        if not problem.coherent:
+            return solve_noncoherent(problem, awake, start)
         solution = _solve(problem, awake, start)
         return (
             _solve(problem, awake, None) if start is not None and solution.status == "unknown" else solution

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
+
+from hetbeam.kernel.spans import Spans
 
 
 @dataclass(frozen=True)
 class KernelProblem:
     """Minimise Σₗ (priceₗ‖Wₗ‖² + wake_costₗ aₗ) over the SINR cones, with ‖Wₗ‖² ≤ capₗ aₗ and noise 1.
 
-    A user's beam is zero on the stations of other cells.
+    A user's beam is zero on the stations of other cells. Unless the network is `coherent`, each station
+    sends a stream of its own, so that the powers which a user hears from them add.
     """
 
     channel: np.ndarray  # complex, antennas × users, each column divided by its noise amplitude
@@ -23,6 +27,19 @@ class KernelProblem:
     wake_cost: np.ndarray  # π: any sign
     station_cell: np.ndarray  # int from 0; all 0 in a single cell
     user_cell: np.ndarray
+    coherent: bool = True
+
+    @cached_property
+    def spans(self) -> Spans:
+        return Spans(self.channel, self.antennas)
+
+
+@dataclass(frozen=True)
+class PowerCut:
+    """Every W that meets the targets has c ≤ Σₗ chargesₗ‖Wₗ‖², summed over all stations."""
+
+    c: float
+    charges: np.ndarray  # at least 0; inf for a station of which the cut knows nothing
 
 
 @dataclass(frozen=True)
@@ -31,6 +48,7 @@ class PatternSolution:
 
     Whatever the status, every W that meets the targets has c ≤ Σₗ gₗ‖Wₗ‖, summed over all stations,
     sleeping ones included. When solved, the perspective cut of (c, g) is tight at t = 1.
+    A non-coherent network has c = 0 and g = 0, and its cut is `power_cut`.
     """
 
     status: Literal["solved", "infeasible", "unknown"]  # infeasible only with a proof
@@ -40,3 +58,4 @@ class PatternSolution:
     beams: np.ndarray | None = None  # antennas × users in √W, with hₖᴴwₖ real and positive
     uplink: np.ndarray | None = None  # q: the dual of each user's noise power
     cap_duals: np.ndarray | None = None  # μ
+    power_cut: PowerCut | None = None
