@@ -51,7 +51,8 @@ def adversary_duals(structure: Structure, awake: np.ndarray, enough: float) -> n
                 break
             for k in np.flatnonzero(radius).tolist():
                 weights = np.where(np.arange(len(users)) == k, 1 / kernel.target[k], -1)
-                worst = np.r_[worst_case((beams.T * weights) @ beams.conj(), h[k], radius[k])[1] - h[k], 1]
+                form = (beams.T * weights) @ beams.conj()
+                worst = np.r_[worst_case(form[None], h[[k]], radius[[k]])[1][0] - h[k], 1]
                 Z[k] += 2 / (step + 4) * (np.outer(worst, worst.conj()) - Z[k])
         uplink.solve(E @ best_moments @ E.conj().transpose(0, 2, 1), passes=5)
     except np.linalg.LinAlgError:

@@ -7,6 +7,9 @@ import numpy as np
 from hetbeam.network.network import Network
 
 TOLERANCE = 1e-6  # relative, on targets, caps and added rows
+# The search for a worst error covers e^±60 of the form's size, and 14 grids of 16 narrow that to round-off.
+LOG_RANGE, GRID, NARROWINGS = 60.0, 16, 14
+BATCH_ENTRIES = 2**20  # of the users' matrices that are held at once
 
 
 def radiated_w(network: Network, beams: np.ndarray) -> np.ndarray:
@@ -32,32 +35,33 @@ def received_w(network: Network, channels: np.ndarray, beams: np.ndarray) -> np.
     return heard
 
 
-def worst_case(form: np.ndarray, centre: np.ndarray, radius: float) -> tuple[float, np.ndarray]:
-    """Minimise gᴴ·form·g over ‖g − centre‖ ≤ radius: a bound that is tight to round-off, and a minimiser.
+def worst_case(forms: np.ndarray, centres: np.ndarray, radii: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Minimise each gᴴ·form·g over ‖g − centre‖ ≤ radius: bounds that are tight to round-off, and minimisers.
 
     This is the trust-region problem. Its dual has one variable, τ, and any τ gives a lower bound.
     """
-    values, vectors = np.linalg.eigh(form)
-    scale = abs(values).max()
-    if not scale:
-        return 0.0, centre
-    c = vectors.conj().T @ centre
-    shift = max(0.0, -values[0])
+    values, vectors = np.linalg.eigh(forms)
+    scale = abs(values).max(axis=1, keepdims=True)
+    scale[scale == 0] = 1
+    values = values / scale
+    c = np.einsum("kna,kn->ka", vectors.conj(), centres)
+    shift = np.maximum(-values[:, :1], 0)
     shifted, pull = values + shift, abs(values * c) ** 2
-    low, high = np.log(scale) - 60, np.log(scale) + 60
-    for _ in range(9):  # the error's length falls as τ grows: narrow in on where it equals the radius
-        grid = np.linspace(low, high, 65)
-        outside = (pull / (shifted + np.exp(grid)[:, None]) ** 2).sum(axis=1) > radius**2
-        at = min(int(outside.sum()), 64)
-        low, high = grid[max(at - 1, 0)], grid[at]
-    step = np.exp(high)
+    # The error's length falls as τ grows, so narrow in on where it equals the radius.
+    log_step, width = np.full(len(radii), -LOG_RANGE), 2 * LOG_RANGE
+    for _ in range(NARROWINGS):
+        width /= GRID
+        steps = np.exp(log_step[:, None] + width * np.arange(1, GRID))
+        lengths = (pull[:, None] / (shifted[:, None] + steps[:, :, None]) ** 2).sum(axis=2)
+        log_step += width * (lengths > radii[:, None] ** 2).sum(axis=1)
+    step = np.exp(log_step + width)[:, None]
     tau = shift + step
-    error = -values * c / (shifted + step)
-    if shift:  # when the centre is orthogonal to the worst direction, the spare length goes there
-        spare = max(radius**2 - np.linalg.norm(error[1:]) ** 2, 0.0)
-        error[0] = np.sqrt(spare) * np.exp(1j * np.angle(c[0]))
-    bound = (values * tau / (shifted + step)) @ abs(c) ** 2 - tau * radius**2
-    return float(bound), centre + vectors @ error
+    errors = -values * c / (shifted + step)
+    # When the centre is orthogonal to the worst direction, the spare length goes there.
+    spare = np.sqrt((radii**2 - (abs(errors[:, 1:]) ** 2).sum(axis=1)).clip(0))
+    errors[:, 0] = np.where(shift[:, 0] > 0, spare * np.exp(1j * np.angle(c[:, 0])), errors[:, 0])
+    bounds = (values * tau / (shifted + step) * abs(c) ** 2).sum(axis=1) - tau[:, 0] * radii**2
+    return bounds * scale[:, 0], centres + np.einsum("kna,ka->kn", vectors, errors)
 
 
 def worst_margins(network: Network, beams: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -65,10 +69,15 @@ def worst_margins(network: Network, beams: np.ndarray, targets: np.ndarray) -> t
     weights = _weights(targets)
     margins = (received_w(network, network.channel, beams) * weights).sum(axis=1)
     channels = network.channel.copy()
-    stream = stream_of_antenna(network)
-    for k in np.flatnonzero(network.error_radius):
-        form = (beams * weights[k]) @ beams.conj().T * (stream[:, None] == stream)
-        margins[k], channels[:, k] = worst_case(form, network.channel[:, k], network.error_radius[k])
+    robust, live = np.flatnonzero(network.error_radius), np.flatnonzero(beams.any(axis=1))
+    if not (len(robust) and len(live)):
+        return margins, channels
+    sent, stream = beams[live], stream_of_antenna(network)[live]  # an error on a silent antenna does nothing
+    for users in np.array_split(robust, min(len(robust), 1 + len(robust) * len(live) ** 2 // BATCH_ENTRIES)):
+        forms = (sent * weights[users, None]) @ sent.conj().T * (stream[:, None] == stream)
+        at = np.ix_(live, users)
+        margins[users], worst = worst_case(forms, network.channel[at].T, network.error_radius[users])
+        channels[at] = worst.T
     return margins, channels
 
 

@@ -75,7 +75,7 @@ def test_the_worst_case_is_attained_inside_the_ball(seed, radius, orthogonal):
     basis = np.linalg.qr(rng.normal(size=(4, 4, 2)) @ [1, 1j])[0]
     form = (basis * [-2, rng.normal(), 0, 3]) @ basis.conj().T
     centre = basis @ (rng.normal(size=4) * [not orthogonal, 1, 1, 1])
-    bound, worst = physics.worst_case(form, centre, radius)
+    (bound,), (worst,) = physics.worst_case(form[None], centre[None], np.array([radius]))
     assert np.linalg.norm(worst - centre) <= radius * (1 + 1e-9)
     assert bound == pytest.approx((worst.conj() @ form @ worst).real, abs=1e-8)
 
