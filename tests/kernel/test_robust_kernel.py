@@ -1,6 +1,7 @@
 """The robust SDP's own solver and its adversary, held to Clarabel on an independent statement of it."""
 
 from dataclasses import replace
+from functools import partial
 from math import inf
 
 import numpy as np
@@ -11,9 +12,11 @@ from hypothesis import strategies as st
 
 from hetbeam.kernel.problem import KernelProblem
 from hetbeam.kernel.robust.adversary import screen
+from hetbeam.kernel.robust.general import on_general_solver
 from hetbeam.kernel.robust.problem import Duals, PowerRows, checked, on_awake
 from hetbeam.kernel.robust.sdp import solve_sdp
 from hetbeam.kernel.robust.subspace import reduced
+from hetbeam.solvers.registry import load_registry
 
 FORMS = ("coherent", "noncoherent", "cells", "noncoherent cells", "twins", "unequal")
 ACCURACY = 2e-5  # of Clarabel on the unscaled statement
@@ -156,3 +159,15 @@ def test_like_antennas_shrink_to_the_number_of_users():
     problem = problem_of(network_of(1))
     assert len(reduced(problem)[0].price) == 6
     assert len(reduced(replace(problem, rows=problem.rows.only(np.zeros(3, bool))))[0].price) == 2
+
+
+@pytest.mark.parametrize("form", ["coherent", "noncoherent", "cells"])
+def test_a_general_solver_reaches_the_same_bound_and_the_same_proof_of_infeasibility(form):
+    clarabel = load_registry().named("clarabel")
+    method = partial(on_general_solver, lambda program: clarabel.open(program, "subproblem").solve({}))
+    problem = problem_of(network_of(1, form))
+    ours, theirs = solved(problem), solved(problem, method=method)
+    assert theirs.bound == pytest.approx(ours.bound, rel=1e-6)
+    assert antenna_powers(theirs) == pytest.approx(antenna_powers(ours), rel=1e-2, abs=1e-4 * ours.bound)
+    starved = problem_of(network_of(1, form).replace(max_power_w=ours.bound / 13))
+    assert solve_sdp(starved, screen(problem).duals, method=method).bound == inf

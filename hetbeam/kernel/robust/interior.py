@@ -1,76 +1,16 @@
-"""A primal-dual interior-point method for the robust SDP: Mehrotra's steps, with Nesterov-Todd scaling.
-
-By the S-procedure, with Eₖ = [hₖ, radiusₖ·I] and J = diag(−1, I), the problem and its dual are
-
-    minimise Σₖ tr(DXₖ):   Xₖ ⪰ 0,   Mₖ = Eₖᴴ(βₖXₖ − S)Eₖ + τₖJ − e₀e₀ᵀ ⪰ 0,   sⱼ = 1 − tr(QⱼS) ≥ 0;
-    maximise Σₖ Zₖ[0, 0] − Σⱼ νⱼ:   Zₖ ⪰ 0,   ν ≥ 0,   tr(JZₖ) = 0,
-                                    Vₖ = D + Σⱼ νⱼQⱼ + Σᵢ EᵢZᵢEᵢᴴ − βₖEₖZₖEₖᴴ ⪰ 0.
-"""
+"""A primal-dual interior-point method for the robust SDP: Mehrotra's steps, with Nesterov-Todd scaling."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from hetbeam.kernel.robust.newton import ArrowSystem, BlockSystem, Cones, Coordinates, Terms
-from hetbeam.kernel.robust.problem import Duals, RobustProblem, adjoint
+from hetbeam.kernel.robust.problem import adjoint
+from hetbeam.kernel.robust.scaled import Iterate, ScaledSdp
 
 TO_BOUNDARY = 0.96  # the share of the longest step that is taken
-
-
-@dataclass(frozen=True)
-class Iterate:
-    """A point on the way, in the problem's own units."""
-
-    covariances: np.ndarray
-    duals: Duals
-    dual_value: float  # what the duals would prove if they were feasible
-    error: float  # the largest of the relative gap and the residuals
-
-
-class _Scaled:
-    """The SDP in units where the guessed duals are near 1. Xₖ is frame·X̃ₖ·frame, with wider nulls."""
-
-    def __init__(self, problem: RobustProblem, guess: Duals) -> None:
-        self.problem, self.beta = problem, problem.beta[:, None, None]
-        antennas, users = problem.channel.shape
-        self.unit = guess.uplink.sum()
-        self.noise = guess.uplink / self.unit
-        heard = guess.moments(problem).sum(axis=0) * problem.same_block
-        values, vectors = np.linalg.eigh(problem.cost_matrix(guess.row_prices) + heard)
-        self.frame = frame = (vectors * np.sqrt(self.unit / values)) @ adjoint(vectors) * problem.same_block
-        balls = problem.radius[:, None, None] * np.eye(antennas)
-        E = np.concatenate([problem.channel.T[:, :, None], balls], axis=2)
-        self.E = frame @ E * np.sqrt(self.noise)[:, None, None]
-        self.Eh = adjoint(self.E)
-        self.J = np.diag([-1.0, *[1.0] * antennas])
-        self.D = (frame * problem.price) @ frame / self.unit * problem.entries
-        rows = [problem.rows.matrix(prices) for prices in np.diag(1 / problem.rows.limit)]
-        self.Q = frame @ np.reshape(rows, (-1, antennas, antennas)) @ frame * problem.same_block
-        self.constant = Cones(np.zeros(1), np.zeros((users, *self.J.shape)), np.ones(len(rows)))
-        self.constant.target[:, 0, 0] = -self.noise
-
-    def forward(self, X: np.ndarray, tau: np.ndarray) -> Cones:
-        """The linear part of (X, M, s)."""
-        S = X.sum(axis=0)
-        M = self.Eh @ (self.beta * X - S) @ self.E + tau[:, None, None] * self.J
-        return Cones(X, M, -(self.Q * S.conj()).real.sum(axis=(1, 2)))
-
-    def backward(self, dual: Cones) -> tuple[np.ndarray, np.ndarray]:
-        """The adjoint of `forward`. At feasible duals it is (D, 0)."""
-        R = self.E @ dual.target @ self.Eh
-        shared = R.sum(axis=0) + (dual.row[:, None, None] * self.Q).sum(axis=0)
-        on_tau = dual.target.diagonal(axis1=1, axis2=2).real @ self.J.diagonal()
-        return (dual.covariance + self.beta * R - shared) * self.problem.entries, on_tau
-
-    def unscaled(self, X: np.ndarray, dual: Cones, error: float) -> Iterate:
-        factor = np.linalg.cholesky(dual.target)  # its first column is √Z₀₀·(1, the mean error)
-        root = factor[:, 0, 0].real
-        uplink, prices = self.unit * self.noise * root**2, self.unit * dual.row
-        duals = Duals(uplink, factor[:, 1:] / root[:, None, None], prices / self.problem.rows.limit)
-        return Iterate(self.frame @ X @ self.frame, duals, uplink.sum() - prices.sum(), error)
 
 
 class _MatrixScaling:
@@ -98,7 +38,7 @@ class _MatrixScaling:
 class _Scaling:
     """Units for all cones in which the primal and the dual are the same `point`. A move is a step in them."""
 
-    def __init__(self, sdp: _Scaled, primal: Cones, dual: Cones) -> None:
+    def __init__(self, sdp: ScaledSdp, primal: Cones, dual: Cones) -> None:
         self.entries = sdp.problem.entries
         # An identity on other cells' antennas lets all users share one batch. No step changes it.
         padding = np.eye(len(sdp.frame)) * ~sdp.problem.usable[:, :, None]
@@ -135,12 +75,13 @@ class _Scaling:
         )
 
 
-def iterates(problem: RobustProblem, guess: Duals) -> Iterator[Iterate]:
+def iterates(sdp: ScaledSdp) -> Iterator[Iterate]:
     """Ever better points, without end. It raises LinAlgError once round-off stops it.
 
-    `guess` only sets the units. If the problem is infeasible, the duals grow along a ray that proves it.
+    If the problem is infeasible, the duals grow along a ray that proves it.
     """
-    sdp, coordinates = _Scaled(problem, guess), Coordinates(problem.same_block)
+    problem = sdp.problem
+    coordinates = Coordinates(problem.same_block)
     system_type = ArrowSystem if problem.is_coherent else BlockSystem
     antennas, users = problem.channel.shape
     own = np.eye(antennas, dtype=complex) * problem.entries

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -12,6 +13,7 @@ import numpy as np
 
 from hetbeam.kernel.robust.interior import iterates
 from hetbeam.kernel.robust.problem import Duals, RobustProblem, adjoint, checked
+from hetbeam.kernel.robust.scaled import Iterate, ScaledSdp
 from hetbeam.kernel.robust.subspace import reduced
 
 TOLERANCE = 1e-8  # on the relative gap and residuals: beams must then meet a binding cap within 1e-6
@@ -35,6 +37,7 @@ def solve_sdp(
     deadline: float = inf,
     tolerance: float = TOLERANCE,
     most_iterations: int = MOST_ITERATIONS,
+    method: Callable[[ScaledSdp], Iterator[Iterate]] = iterates,
 ) -> RobustSolution:
     """Solve from the units of `guess`. It stops early once the bound reaches `cutoff`, or at the deadline.
 
@@ -50,7 +53,9 @@ def solve_sdp(
             kept[:] = True
             continue
         units = Duals(guess.uplink, adjoint(basis) @ guess.errors, guess.row_prices[kept])
-        duals, covariances = _iterate(smaller, units, cutoff, deadline, tolerance, most_iterations)
+        points = islice(_points(method, smaller, units), most_iterations + 1)
+        duals, covariances = _follow(points, smaller, cutoff, deadline, tolerance)
+        duals = duals or units
         prices = np.zeros(len(kept))
         prices[kept] = duals.row_prices
         found = RobustSolution(*checked(problem, Duals(duals.uplink, basis @ duals.errors, prices)))
@@ -65,26 +70,33 @@ def solve_sdp(
     return best
 
 
-def _iterate(
-    problem: RobustProblem, guess: Duals, cutoff: float, deadline: float, tolerance: float, most: int
-) -> tuple[Duals, np.ndarray | None]:
+def _points(
+    method: Callable[[ScaledSdp], Iterator[Iterate]], problem: RobustProblem, guess: Duals
+) -> Iterator[Iterate]:
+    with suppress(np.linalg.LinAlgError):  # round-off ends the way, and the best point so far stands
+        yield from method(ScaledSdp(problem, guess))
+
+
+@np.errstate(all="ignore")  # `checked` takes whatever comes
+def _follow(
+    points: Iterator[Iterate], problem: RobustProblem, cutoff: float, deadline: float, tolerance: float
+) -> tuple[Duals | None, np.ndarray | None]:
     """The duals that prove most, and the best covariances."""
-    bound, duals = -inf, guess
+    bound, duals = -inf, None
     error, covariances = NEARLY_OPTIMAL, None
     last = time.perf_counter()
-    with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):  # `checked` takes whatever comes
-        for point in islice(iterates(problem, guess), most + 1):
-            if point.error < NEARLY_OPTIMAL or point.dual_value >= min(cutoff, problem.most):
-                proven, feasible = checked(problem, point.duals)
-                if proven > bound:
-                    bound, duals = proven, feasible
-                if bound >= cutoff:
-                    return duals, None
-            if point.error < error:
-                error, covariances = point.error, point.covariances
-            has_stalled = covariances is not None and not point.error < SETBACK * error
-            now = time.perf_counter()
-            if error < tolerance or has_stalled or now + (now - last) > deadline:
-                break
-            last = now
+    for point in points:
+        if point.error < NEARLY_OPTIMAL or point.dual_value >= min(cutoff, problem.most):
+            proven, feasible = checked(problem, point.duals)
+            if proven > bound:
+                bound, duals = proven, feasible
+            if bound >= cutoff:
+                return duals, None
+        if point.error < error:
+            error, covariances = point.error, point.covariances
+        has_stalled = covariances is not None and not point.error < SETBACK * error
+        now = time.perf_counter()
+        if error < tolerance or has_stalled or now + (now - last) > deadline:
+            break
+        last = now
     return duals, covariances
