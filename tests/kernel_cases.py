@@ -9,7 +9,7 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from scipy import sparse
 
-from hetbeam.kernel.problem import KernelProblem
+from hetbeam.kernel.problem import KernelProblem, PowerRows
 
 seeds = st.integers(0, 2**32 - 1)
 
@@ -79,12 +79,41 @@ def station_powers(problem, beams):
     return np.bincount(station, (abs(beams) ** 2).sum(axis=1))
 
 
+def loads(rows, beams):
+    heard = (abs(rows.receivers.conj().T @ beams) ** 2).sum(axis=1)
+    return rows.diagonal @ (abs(beams) ** 2).sum(axis=1) + np.bincount(rows.owner, heard, len(rows))
+
+
+def random_rows(rng, problem, beams):
+    """Budgets, antenna caps and receivers that these beams break or nearly meet, some with terms in a."""
+    antennas, stations = len(problem.channel), len(problem.cap)
+    diagonal, receivers, owner = [], [np.zeros((antennas, 0))], []
+    for kind in rng.choice(["budget", "some", "antennas", "receiver", "mixed"], rng.integers(1, 3)):
+        if kind in ("receiver", "mixed"):
+            receivers.append(gaussian(rng, antennas, rng.integers(1, 3)))
+            owner += [len(diagonal)] * receivers[-1].shape[1]
+        some = np.repeat(rng.random(stations) * (rng.random(stations) < 0.6), problem.antennas)
+        by_kind = {"budget": np.ones(antennas), "receiver": np.zeros(antennas), "antennas": np.eye(antennas)}
+        diagonal += list(np.atleast_2d(by_kind.get(kind, some)))
+    count = len(diagonal)
+    wake = np.zeros((count, stations))
+    rows = PowerRows(
+        np.array(diagonal), wake, np.zeros(count), np.hstack(receivers) + 0j, np.array(owner, int)
+    )
+    load = loads(rows, beams)
+    is_cap = np.count_nonzero(rows.diagonal, axis=1) == 1
+    rows.limit[:] = np.where(is_cap, load[is_cap].max(initial=0), load) * rng.uniform(0.5, 1.1) + 1e-3
+    if rng.random() < 0.4:
+        wake[-1] = rows.limit[-1] * rng.normal(0, 0.15, stations)
+    return rows
+
+
 def sinr(problem, beams):
     heard = abs(problem.channel.conj().T @ beams) ** 2
     return heard.diagonal() / (1 + (heard - np.diag(heard.diagonal())).sum(axis=1))
 
 
-def clarabel_power(problem, active):
+def clarabel_power(problem, active, rows=None):
     """The least amplifier power from the cone programme in the beams' real and imaginary parts."""
     station = np.repeat(np.arange(len(active)), problem.antennas)
     users = len(problem.target)
@@ -106,6 +135,16 @@ def clarabel_power(problem, active):
     for l in np.unique(station[row]):
         blocks.append(np.vstack([0 * row, np.eye(len(row))[station[row] == l]]))
         sides.append(np.sqrt(problem.cap[l]) * np.eye(len(blocks[-1]))[0])
+    for j in range(len(rows or ())):  # no diagonal may be negative
+        room = rows.limit[j] - rows.wake[j] @ active
+        if room < 0:
+            return np.inf
+        parts = [0 * row, np.diag(np.sqrt(rows.diagonal[j, row]))]
+        for receiver in rows.receivers.T[rows.owner == j]:
+            heard = (column == np.arange(users)[:, None]) * receiver[row].conj() * unit
+            parts += [heard.real, heard.imag]
+        blocks.append(np.vstack(parts))
+        sides.append(np.sqrt(room) * np.eye(len(blocks[-1]))[0])
     options = clarabel.DefaultSettings()
     options.verbose = False
     answer = clarabel.DefaultSolver(

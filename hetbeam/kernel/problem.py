@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -43,6 +43,42 @@ class PowerCut:
 
 
 @dataclass(frozen=True)
+class PowerRows:
+    """Limits on the beams' power. With Wₙ antenna n's row of the beams, row j is
+
+        Σₙ diagonal[j, n]‖Wₙ‖² + ‖FⱼᴴW‖² + wake[j]·a ≤ limit[j],
+
+    where Fⱼ is the columns of `receivers` that row j owns. A budget has only a diagonal, and a
+    protected receiver only one column.
+    """
+
+    diagonal: np.ndarray  # rows × antennas, of any sign
+    wake: np.ndarray  # rows × stations
+    limit: np.ndarray
+    receivers: np.ndarray  # complex, antennas × any number
+    owner: np.ndarray  # the row of each receiver, in rising order
+
+    @staticmethod
+    def none(problem: KernelProblem) -> PowerRows:
+        antennas, stations = len(problem.channel), len(problem.cap)
+        nobody = np.zeros((antennas, 0), complex)
+        return PowerRows(
+            np.zeros((0, antennas)), np.zeros((0, stations)), np.zeros(0), nobody, np.zeros(0, int)
+        )
+
+    def __len__(self) -> int:
+        return len(self.limit)
+
+    def with_row(self, diagonal: np.ndarray, wake: np.ndarray, limit: float) -> PowerRows:
+        return replace(
+            self,
+            diagonal=np.vstack([self.diagonal, diagonal]),
+            wake=np.vstack([self.wake, wake]),
+            limit=np.append(self.limit, limit),
+        )
+
+
+@dataclass(frozen=True)
 class PatternSolution:
     """The least amplifier power θ = Σₗ priceₗ‖Wₗ‖² of one pattern.
 
@@ -59,3 +95,4 @@ class PatternSolution:
     uplink: np.ndarray | None = None  # q: the dual of each user's noise power
     cap_duals: np.ndarray | None = None  # μ
     power_cut: PowerCut | None = None
+    row_duals: np.ndarray | None = None  # ν, if there were power rows

@@ -2,6 +2,8 @@
 
 It neither finds beams nor needs to converge. The cut is worked out from whatever matrix M the
 iteration ended on, as `uplink.cut_of` does, so an inexact M weakens it and leaves it valid.
+
+Protected receivers follow the users in the channel and in q. They have no target, so their q stays as given.
 """
 
 from __future__ import annotations
@@ -50,8 +52,10 @@ class Kernel(NamedTuple):
     step: np.ndarray
     p: np.ndarray
     prices: np.ndarray
-    receivers: np.ndarray  # HM
+    filters: np.ndarray  # HM
     links: np.ndarray  # pₖ‖HₗM[:, k]‖² at [l, k], as the sum of a real and an imaginary part
+    # For each receiver, its row's ‖Yᵣ‖²; and that times 1 − Mᵣᵣ/qᵣ, the share by which it yields to qᵣ.
+    overheard: np.ndarray
 
 
 def user_order(problem: KernelProblem) -> np.ndarray:
@@ -63,34 +67,38 @@ def unsorted(problem: KernelProblem, q: np.ndarray) -> np.ndarray:
     return q[np.argsort(user_order(problem))]
 
 
-def make_kernel(problem: KernelProblem) -> Kernel:
+def make_kernel(problem: KernelProblem, receivers: np.ndarray | None = None) -> Kernel:
     antennas, users = problem.channel.shape
+    size = users if receivers is None else users + receivers.shape[1]
     order = user_order(problem)
     cells = np.flatnonzero(np.bincount(problem.user_cell))
     number = np.full(max(problem.station_cell.max(), cells[-1]) + 1, -1, np.int64)
     number[cells] = np.arange(len(cells))
-    channel = padded(antennas, users, complex)
+    channel = padded(antennas, size, complex)
     channel[:, :users] = problem.channel[:, order]
-    square = (len(cells), users + 4, channel.shape[1])
+    if receivers is not None:
+        channel[:, users:size] = receivers
+    square = (len(cells), size + 4, channel.shape[1])
     return Kernel(
         channel=channel,
         target=problem.target[order].astype(float),
         first_antenna=np.append(0, np.cumsum(problem.antennas)).astype(np.int64),
         station_cell=number[problem.station_cell],
         first_user=np.append(np.searchsorted(problem.user_cell[order], cells), users).astype(np.int64),
-        rows=padded(antennas + 4, users, complex),
-        weighted=padded(antennas, users, complex),
+        rows=padded(antennas + 4, size, complex),
+        weighted=padded(antennas, size, complex),
         first_row=np.zeros(len(cells) + 1, np.int64),
-        grams=padded(square[0] * square[1], users, complex).reshape(square),
-        inverses=padded(square[0] * square[1], users, complex).reshape(square),
-        leak=np.zeros((users, users)),
-        columns=padded(users, 1, complex),
+        grams=padded(square[0] * square[1], size, complex).reshape(square),
+        inverses=padded(square[0] * square[1], size, complex).reshape(square),
+        leak=np.zeros((users, size)),
+        columns=padded(size, 1, complex),
         system=padded(users, users + 1, float),
         step=np.zeros(users),
         p=np.zeros(users),
         prices=padded(1, users, complex),
-        receivers=padded(antennas + 4, users, complex),
+        filters=padded(antennas + 4, size, complex),
         links=padded(len(problem.antennas), users, complex),
+        overheard=np.zeros((2, size - users)),
     )
 
 
@@ -115,34 +123,34 @@ def quick_cut(kernel: Kernel, x: np.ndarray, q: np.ndarray, g: np.ndarray, toler
 
 @merged
 def _load_grams(kernel: Kernel, x: np.ndarray) -> None:
-    users, row = len(kernel.target), 0
+    size, row = kernel.leak.shape[1], 0
     for cell in range(len(kernel.grams)):
         top = row
         for l in range(len(x)):
             if x[l] >= 0 and kernel.station_cell[l] == cell:
                 for antenna in range(kernel.first_antenna[l], kernel.first_antenna[l + 1]):
-                    for j in range(0, users, COMPLEXES):
+                    for j in range(0, size, COMPLEXES):
                         h = load(kernel.channel, antenna, j)
                         store(kernel.rows, row, j, h)
                         store(kernel.weighted, row, j, add_scaled(zeros(), x[l], conjugate(h)))
                     row += 1
         kernel.first_row[cell + 1] = row
-        gram(kernel.rows[top:], kernel.weighted[top:], row - top, users, kernel.grams[cell])
+        gram(kernel.rows[top:], kernel.weighted[top:], row - top, size, kernel.grams[cell])
 
 
 @merged
 def _invert_all(kernel: Kernel, q: np.ndarray) -> bool:
-    users = len(q)
+    size = len(q)
     for cell in range(len(kernel.grams)):
         m, source = kernel.inverses[cell], kernel.grams[cell]
-        for k in range(users):
-            for j in range(0, users, COMPLEXES):
+        for k in range(size):
+            for j in range(0, size, COMPLEXES):
                 store(m, k, j, load(source, k, j))
             m[k, k] = item(source, k, k).real + 1 / q[k]
-        if not invert(m, users, kernel.columns):
+        if not invert(m, size, kernel.columns):
             return False
         for k in range(kernel.first_user[cell], kernel.first_user[cell + 1]):
-            for i in range(users):
+            for i in range(size):
                 entry = item(m, i, k)
                 kernel.leak[k, i] = entry.real * entry.real + entry.imag * entry.imag
     return True
@@ -152,7 +160,7 @@ def _invert_all(kernel: Kernel, q: np.ndarray) -> bool:
 def _shortfall(kernel: Kernel, q: np.ndarray) -> float:
     """The largest |log(target/SINR)|, where 1/(1 + SINRₖ) = Mₖₖ/qₖ."""
     worst = 1.0
-    for k in range(len(q)):
+    for k in range(len(kernel.target)):
         own = math.sqrt(kernel.leak[k, k])
         ratio = kernel.target[k] * own / max(q[k] - own, 1e-15 * own)
         worst = max(worst, ratio, 1 / ratio)
@@ -162,7 +170,7 @@ def _shortfall(kernel: Kernel, q: np.ndarray) -> float:
 @merged
 def _newton_step(kernel: Kernel, q: np.ndarray, damping: float) -> bool:
     """A damped Newton step on log SINR in log q. The unknowns are the steps divided by q."""
-    users, system = len(q), kernel.system
+    users, system = len(kernel.target), kernel.system
     for k in range(users):
         own = math.sqrt(kernel.leak[k, k])
         rest = max(q[k] - own, 1e-15 * own)
@@ -182,7 +190,7 @@ def _newton_step(kernel: Kernel, q: np.ndarray, damping: float) -> bool:
 @merged
 def _cut(kernel: Kernel, x: np.ndarray, q: np.ndarray, g: np.ndarray) -> float:
     """The cut of Y = 2MP^½, with p chosen so that γₖ|Yₖₖ|² − Σᵢ≠ₖ|Yₖᵢ|² = 4qₖ²."""
-    users, system, p = len(q), kernel.system, kernel.p
+    users, system, p = len(kernel.target), kernel.system, kernel.p
     for k in range(users):
         for i in range(users):
             system[k, i] = -kernel.leak[i, k]
@@ -200,18 +208,33 @@ def _cut(kernel: Kernel, x: np.ndarray, q: np.ndarray, g: np.ndarray) -> float:
             return 0.0
         c += 2 * math.sqrt(slack)
     _station_norms(kernel, x, p, g)
+    _receiver_norms(kernel, q, p)
     return c
+
+
+@merged
+def _receiver_norms(kernel: Kernel, q: np.ndarray, p: np.ndarray) -> None:
+    for r in range(len(p), len(q)):
+        total = yielding = 0.0
+        for cell in range(len(kernel.grams)):
+            part = 0.0
+            for k in range(kernel.first_user[cell], kernel.first_user[cell + 1]):
+                part += 4 * p[k] * kernel.leak[k, r]
+            total += part
+            yielding += part * max(1 - kernel.inverses[cell, r, r].real / q[r], 1e-14)
+        kernel.overheard[0, r - len(p)], kernel.overheard[1, r - len(p)] = total, yielding
 
 
 @merged
 def _station_norms(kernel: Kernel, x: np.ndarray, p: np.ndarray, g: np.ndarray) -> None:
     """gₗ = ‖HₗY‖, over the columns of station l's cell."""
+    size = kernel.leak.shape[1]
     for l in range(len(x)):
         g[l] = 0
     for cell in range(len(kernel.grams)):
         first, last = kernel.first_user[cell], kernel.first_user[cell + 1]
         row, bottom = kernel.first_row[cell], kernel.first_row[cell + 1]
-        multiply(kernel.rows, row, bottom, kernel.inverses[cell], len(p), first, last, kernel.receivers)
+        multiply(kernel.rows, row, bottom, kernel.inverses[cell], size, first, last, kernel.filters)
         for k in range(first, last + COMPLEXES - 1):
             kernel.prices[0, k] = complex(p[k], p[k]) if k < last else 0j
         for l in range(len(x)):
@@ -220,7 +243,7 @@ def _station_norms(kernel: Kernel, x: np.ndarray, p: np.ndarray, g: np.ndarray) 
                 for j in range(first, last, COMPLEXES):
                     links = zeros()
                     for n in range(row, row + antennas):
-                        links = add_squares(links, load(kernel.prices, 0, j), load(kernel.receivers, n, j))
+                        links = add_squares(links, load(kernel.prices, 0, j), load(kernel.filters, n, j))
                     store(kernel.links, l, j, links)
                     total = add_scaled(total, 1.0, links)
                 g[l] = 2 * math.sqrt(sum_of(total))

@@ -12,26 +12,33 @@ import math
 import numpy as np
 
 from hetbeam.decomposition.tree.compiled.node import ASLEEP, AWAKE, BOUND, FREE, Node, Stations
-from hetbeam.kernel.jit import compiled, merged
+from hetbeam.kernel.jit import compiled, inlined, merged
 
 ROUNDING = 1e-14  # of the bound, relative to the sum of its terms' moduli
 
 
-@compiled
-def saving(g: float, price: float, amplitude: float) -> float:
-    """φ(g) = max (gr − price·r²) over 0 ≤ r ≤ √cap."""
-    r = min(g / (2 * price), amplitude)
-    return r * (g - price * r)
+@inlined
+def saving(stations: Stations, node: Node, l: int, t: float) -> float:
+    """φₗ(tg): the sum over the station's units of max (tgr − price·r²), where 0 ≤ r ≤ √cap."""
+    total = 0.0
+    for u in range(np.uint64(stations.first_unit[l]), np.uint64(stations.first_unit[l + 1])):
+        g, price = t * node.g[u], stations.price[u]
+        r = min(g / (2 * price), stations.amplitude[u])
+        total += r * (g - price * r)
+    return total
 
 
 @compiled
-def raise_bound(stations: Stations, node: Node, c: float, cutoff: float) -> float:
-    """Search t and ν, and raise the node's bound. Returns the last value, whose d stays in `reduced`."""
+def raise_bound(stations: Stations, node: Node, c: float, constant: float, t: float, cutoff: float) -> float:
+    """Search ν, and t from the given one, and raise the node's bound, to which `constant` is added.
+
+    Returns the last value, whose d stays in `reduced`.
+    """
     for row in range(len(node.multiplier)):
         stations.multiplier[row] = node.multiplier[row]
-    t, low, high, value = 1.0, 0.0, np.inf, -np.inf
+    low, high, value = 0.0, np.inf, -np.inf
     for _ in range(4):
-        value = _lagrangian(stations, node, c, t)
+        value = _lagrangian(stations, node, c, t) + constant - ROUNDING * abs(constant)
         if value > node.head[BOUND]:
             node.head[BOUND] = value
         best = _best_scale(stations, node, c, t)
@@ -71,8 +78,7 @@ def _lagrangian(stations: Stations, node: Node, c: float, t: float) -> float:
     d, nu = stations.reduced, stations.multiplier
     value = size = t * c
     for l in range(len(d)):
-        saved = saving(t * node.g[l], stations.price[l], stations.amplitude[l])
-        d[l] = stations.cost[l] - saved
+        d[l] = stations.cost[l] - saving(stations, node, l, t)
     for row in range(len(nu)):
         if nu[row]:
             size += abs(nu[row]) * len(d)
@@ -96,13 +102,14 @@ def _lagrangian(stations: Stations, node: Node, c: float, t: float) -> float:
 def _best_scale(stations: Stations, node: Node, c: float, t: float) -> float:
     """A Newton step in t for the pattern that d chooses: exact unless a cap starts or stops binding."""
     capped = slope = 0.0
-    for l in range(len(node.g)):
+    for l in range(len(node.state)):
         if node.state[l] == AWAKE or (node.state[l] == FREE and stations.reduced[l] <= 0):
-            rate = node.g[l] / (2 * stations.price[l])
-            if t * rate < stations.amplitude[l]:
-                slope += node.g[l] * rate
-            else:
-                capped += node.g[l] * stations.amplitude[l]
+            for u in range(stations.first_unit[l], stations.first_unit[l + 1]):
+                rate = node.g[u] / (2 * stations.price[u])
+                if t * rate < stations.amplitude[u]:
+                    slope += node.g[u] * rate
+                else:
+                    capped += node.g[u] * stations.amplitude[u]
     return max(t / 4, (c - capped) / slope if c - capped < 64 * t * slope else 64 * t)
 
 

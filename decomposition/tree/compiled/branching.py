@@ -24,11 +24,16 @@ def score_stations(kernel: Kernel, stations: Stations, node: Node) -> None:
     Suppose that its users' power is b/(a + c), so that they rely on it for the share s = a/(a + c).
     Then sleeping costs about aφs/(1 − s) more than the cut knows, and waking (1 − a)φ/(1 + c).
     """
-    reliance(kernel, stations.weight, node.score)
+    shares = stations.pairs[0]
+    reliance(kernel, stations.weight, shares)
     for l in range(len(node.a)):
-        a, s = node.a[l], min(1.0, node.score[l])
+        s = saved = 0.0
+        for u in range(stations.first_unit[l], stations.first_unit[l + 1]):
+            s += shares[u] if stations.weight[u] >= 0 else 0.0
+            saved += node.g[u] ** 2 / stations.price[u]
+        a, s = node.a[l], min(1.0, s)
         asleep, awake = a * s / (1.02 - s), (1.01 - a) * s / (s + a * (1 - s) + 1e-30)
-        node.score[l] = asleep * awake * node.g[l] ** 2 / stations.price[l]
+        node.score[l] = asleep * awake * saved
 
 
 @compiled

@@ -23,6 +23,7 @@ from hetbeam.decomposition.tree.compiled.node import (
     copy_as_child,
     unpack,
 )
+from hetbeam.decomposition.tree.compiled.pricing import Pricing, move_duals, place_receivers, plan_steps, receivers_allowance, receivers_term, set_prices
 from hetbeam.decomposition.tree.compiled.propagation import propagate
 from hetbeam.decomposition.tree.compiled.relaxation import aim, move
 from hetbeam.kernel.jit import entry_point, merged
@@ -33,6 +34,8 @@ MAX_STEPS = 8
 MAX_LEAF_STEPS = 40
 TOLERANCE = 0.15  # in log SINR. The bound's error is of the second order.
 LEAF_TOLERANCE = 1e-5
+LEAF_ERROR = 1e-3  # in a cap or a power row, at which a leaf is left to the exact solve
+NODE_OVERLOAD = 0.1  # of a power row, beyond which a node's relaxed cost says too little to stop at
 PATTERNS_PER_STEP = 700.0  # screening these takes about as long as one evaluation
 FEW_PATTERNS = 3e3  # are screened without trying the relaxation first
 MAX_PATTERNS = 1e5
@@ -42,6 +45,7 @@ MAX_PATTERNS = 1e5
 def dive(
     kernel: Kernel,
     stations: Stations,
+    pricing: Pricing,
     screen: Screen,
     stack: np.ndarray,
     size: int,
@@ -76,7 +80,7 @@ def dive(
             size, nodes = size + 1, nodes + 1
             continue
         work += 1
-        finished, discarded = _step(kernel, stations, node, free, cutoff)
+        finished, discarded = _step(kernel, stations, pricing, node, free, cutoff)
         closed = min(closed, discarded)
         if finished and not free:
             return size, True, nodes + 1, work, closed
@@ -87,48 +91,63 @@ def dive(
 
 
 @merged
-def _step(kernel: Kernel, stations: Stations, node: Node, free: int, cutoff: float) -> tuple[bool, float]:
+def _step(
+    kernel: Kernel, stations: Stations, pricing: Pricing, node: Node, free: int, cutoff: float
+) -> tuple[bool, float]:
     """Evaluate the relaxation once.
 
     Returns whether further steps are unlikely to close the node, and the least bound that was cut off.
     """
     steps, patience = node.head[STEPS] + 1, node.head[PATIENCE]
+    constant = set_prices(pricing, stations, node, 0.0) if len(node.duals) else 0.0
+    place_receivers(pricing, node)
     move(stations, node)
     node.head[STEPS] = steps
     tolerance = LEAF_TOLERANCE if steps > 1 and not free else TOLERANCE / 10 if patience else TOLERANCE
     c = quick_cut(kernel, stations.weight, node.q, node.g, tolerance)
-    c, excess = _rescale(stations, node, c)
-    estimate = aim(stations, node, c)
-    if not c > 0:
+    t, excess = _rescale(stations, node, c, receivers_term(pricing, kernel, node))
+    size = t * c
+    c = size - receivers_allowance(pricing, kernel, node, t) if t else 0.0
+    estimate = aim(stations, node, c) + constant
+    if not size > 0:
         return steps >= 3, np.inf
-    value = raise_bound(stations, node, c, cutoff)
+    value = raise_bound(stations, node, c, constant, 1.0, cutoff)
     if node.head[BOUND] >= cutoff:
         return False, np.inf
-    if not free:
-        return steps >= MAX_LEAF_STEPS or (steps > 1 and excess < 1e-3), np.inf
     discarded = fix_by_reduced_cost(stations, node, value, cutoff)
-    if steps < patience and estimate - node.head[BOUND] > 1e-3 * c:
+    gain = overload = 0.0
+    if len(node.duals):
+        gain, overload = plan_steps(pricing, stations, node, size)
+        discarded = min(discarded, move_duals(pricing, stations, node, c, value, cutoff))
+        if node.head[BOUND] >= cutoff:
+            return False, discarded
+    if not free:
+        error = max(excess, overload, 10 * gain / size)
+        return steps >= MAX_LEAF_STEPS or (steps > 1 and error < LEAF_ERROR), discarded
+    estimate += 2 * gain
+    if steps < patience and estimate - node.head[BOUND] > 1e-3 * size:
         return False, discarded
-    return steps >= MAX_STEPS or estimate < cutoff, discarded
+    return steps >= MAX_STEPS or (estimate < cutoff and overload < NODE_OVERLOAD), discarded
 
 
 @merged
-def _rescale(stations: Stations, node: Node, c: float) -> tuple[float, float]:
-    """Scale the cut to be at its best at the kernel's weights. Returns c and the caps' error."""
-    total = excess = 0.0
-    for l in range(len(node.g)):
-        total += max(stations.weight[l], 0.0) * node.g[l] ** 2
+def _rescale(stations: Stations, node: Node, c: float, total: float) -> tuple[float, float]:
+    """Scale the cut to be at its best at the kernel's weights. Returns the factor and the caps' error."""
+    excess = 0.0
+    for u in range(len(node.g)):
+        total += max(stations.weight[u], 0.0) * node.g[u] ** 2
     t = 2 * c / total
     if not 0 < t < np.inf:
-        for l in range(len(node.g)):
-            node.g[l] = node.g[l] if node.g[l] < np.inf else 0.0
+        for u in range(len(node.g)):
+            node.g[u] = node.g[u] if node.g[u] < np.inf else 0.0
         return 0.0, 0.0
-    for l in range(len(node.g)):
-        node.g[l] *= t
-        if stations.weight[l] > 0:
-            price = max(stations.price[l], node.g[l] / (2 * stations.amplitude[l]))
-            excess = max(excess, abs(stations.weight[l] * price / node.a[l] - 1))
-    return t * c, excess
+    for l in range(len(node.a)):
+        for u in range(stations.first_unit[l], stations.first_unit[l + 1]):
+            node.g[u] *= t
+            if stations.weight[u] > 0:
+                price = max(stations.price[u], node.g[u] / (2 * stations.amplitude[u]))
+                excess = max(excess, abs(stations.weight[u] * price / node.a[l] - 1))
+    return t, excess
 
 
 @merged

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hetbeam.decomposition.tree.compiled.node import AWAKE, FREE, Node, Stations
+from hetbeam.decomposition.tree.units import Units
 from hetbeam.kernel.dense import trace_of_quotient
 from hetbeam.kernel.jit import compiled, inlined, merged
 from hetbeam.kernel.lanes import COMPLEXES, add_scaled, item, load, padded, store
@@ -29,6 +30,9 @@ class Screen(NamedTuple):
     """The scaled channel, and one thread's scratch space. A slot is a station's place in T and U."""
 
     users: int
+    cost: np.ndarray  # of waking
+    most_draw: np.ndarray  # of each station's amplifiers
+    most_power: float  # of all amplifiers together
     products: np.ndarray  # FFᴴ/κ; empty where the bound does not apply
     first_antenna: np.ndarray
     widest: np.ndarray  # the most antennas of a station, in each group
@@ -45,7 +49,7 @@ class Screen(NamedTuple):
     survivors: np.ndarray  # the stations that each adds, ended by −1
 
 
-def make_screen(problem: KernelProblem, group: np.ndarray) -> Screen:
+def make_screen(problem: KernelProblem, group: np.ndarray, units: Units) -> Screen:
     rho = 1 - np.sum(1 / (1 + problem.target)) - 1e-12
     applies = rho > 0.05 and len(problem.channel) <= MAX_ANTENNAS and np.ptp(problem.user_cell) == 0
     size = len(problem.channel) if applies else 0
@@ -60,6 +64,9 @@ def make_screen(problem: KernelProblem, group: np.ndarray) -> Screen:
     block = min(size, widest.max())
     return Screen(
         users=len(problem.target),
+        cost=np.array(problem.wake_cost, float),
+        most_draw=units.most_draw,
+        most_power=units.most_power,
         products=products,
         first_antenna=np.append(0, np.cumsum(problem.antennas)).astype(np.int64),
         widest=widest,
@@ -106,10 +113,10 @@ def find_survivors(screen: Screen, stations: Stations, node: Node, cutoff: float
         picks += screen.quota[group]
         to_come += screen.quota[group] * screen.widest[group]
     for slot in range(slots):
-        cost = stations.cost[screen.station[slot]]
+        cost = screen.cost[screen.station[slot]]
         budget, cheapest = (budget - cost, cheapest) if slot < awake else (budget, min(cheapest, cost))
     budget -= picks * cheapest
-    screen.totals[:, 2] = capped = (1 + 1e-9) * _capped_power(screen, stations, awake, slots, picks)
+    screen.totals[:, 2] = capped = (1 + 1e-9) * _capped_power(screen, awake, slots, picks)
     if min(budget, capped) <= 0:
         return 0
     kappa = SHARPNESS * min(budget, capped)
@@ -154,13 +161,13 @@ def _fill_slots(screen: Screen, node: Node) -> tuple[int, int]:
 
 
 @merged
-def _capped_power(screen: Screen, stations: Stations, awake: int, slots: int, picks: int) -> float:
+def _capped_power(screen: Screen, awake: int, slots: int, picks: int) -> float:
     """The most that a completion's amplifiers can draw."""
     total = largest = 0.0
     for slot in range(slots):
-        power = stations.price[screen.station[slot]] * stations.amplitude[screen.station[slot]] ** 2
+        power = screen.most_draw[screen.station[slot]]
         total, largest = (total + power, largest) if slot < awake else (total, max(largest, power))
-    return total + picks * largest
+    return min(total + picks * largest, screen.most_power)
 
 
 @merged
@@ -200,7 +207,7 @@ def _walk(screen: Screen, stations: Stations, picks: int, kappa: float, cheapest
         screen.quota[stations.group[l]] -= 1
         drop = _wake(screen, depth, depth + 1, tried, count, depth == picks - 2)
         totals[depth + 1, 0] = totals[depth, 0] - drop + screen.widest[stations.group[l]]
-        totals[depth + 1, 1] = totals[depth, 1] - stations.cost[l] + cheapest
+        totals[depth + 1, 1] = totals[depth, 1] - screen.cost[l] + cheapest
         _shortlist(screen, stations, depth, depth + 1, tried + 1, count, kappa, cheapest)
         depth += 1
     return found
@@ -229,7 +236,7 @@ def _shortlist(
         l = screen.station[slot]
         group = stations.group[l]
         trace = screen.totals[depth, 0] - _trace_drop(screen, top, slot) + screen.widest[group]
-        limit = min(screen.totals[depth, 1] - stations.cost[l] + cheapest, screen.totals[depth, 2])
+        limit = min(screen.totals[depth, 1] - screen.cost[l] + cheapest, screen.totals[depth, 2])
         hopeless = kappa * max(trace, 0.0) >= limit
         screen.candidates[depth, kept] = slot
         kept += (screen.quota[group] > 0) & (not hopeless)

@@ -39,10 +39,11 @@ def move(stations: Stations, node: Node) -> None:
         # Until the next cut, pull holds the step just taken, which `aim` carries on as momentum.
         node.pull[l] = min(2.0, max(0.5, a / node.a[l])) if node.head[STEPS] else 1.0
         node.a[l] = a
-        # A binding cap raises the price to g/(2√cap).
-        price, amplitude = stations.price[l], stations.amplitude[l]
-        weight = 2 * amplitude / node.g[l] if node.g[l] > 2 * price * amplitude else (amplitude > 0) / price
-        stations.weight[l] = -1.0 if a == ASLEEP else a * weight
+        for u in range(stations.first_unit[l], stations.first_unit[l + 1]):
+            # A binding cap raises the price to g/(2√cap).
+            g, price, amplitude = node.g[u], stations.price[u], stations.amplitude[u]
+            weight = 2 * amplitude / g if g > 2 * price * amplitude else (amplitude > 0) / price
+            stations.weight[u] = -1.0 if a == ASLEEP else a * weight
 
 
 @compiled
@@ -50,7 +51,7 @@ def aim(stations: Stations, node: Node, c: float) -> float:
     """Set the next step's pull from the cut. Returns the cut's estimate of the cost at a."""
     estimate = c
     for l in range(len(node.a)):
-        saved = saving(node.g[l], stations.price[l], stations.amplitude[l])
+        saved = saving(stations, node, l, 1.0)
         estimate += node.a[l] * (stations.cost[l] - saved)
         node.pull[l] = node.pull[l] * node.a[l] ** 2 * saved + 1e-200
     return estimate
