@@ -13,6 +13,7 @@ from hetbeam.decomposition.tree.compiled.node import BOUND
 from hetbeam.decomposition.tree.cut_store import CutStore
 from hetbeam.decomposition.tree.leaves import Leaf, Leaves
 from hetbeam.decomposition.tree.rows import Rows
+from hetbeam.decomposition.tree.units import Units
 from hetbeam.kernel.pattern import solve_pattern
 from hetbeam.kernel.problem import KernelProblem, PatternSolution
 
@@ -41,8 +42,10 @@ class Frontier:
     lack the `offset`.
     """
 
-    def __init__(self, problem: KernelProblem, rows: Rows, gap: Gap, offset: float, has_judge: bool) -> None:
-        self.problem, self.rows, self.gap = problem, rows, gap
+    def __init__(
+        self, problem: KernelProblem, rows: Rows, units: Units, gap: Gap, offset: float, has_judge: bool
+    ) -> None:
+        self.problem, self.rows, self.units, self.gap = problem, rows, units, gap
         self.offset, self.has_judge = offset, has_judge
         self.best: tuple[float, np.ndarray | None, PatternSolution | None] = (np.inf, None, None)
         self.leaves, self.cuts = Leaves(), CutStore(len(problem.cap))
@@ -50,7 +53,7 @@ class Frontier:
         self.floor = float(np.minimum(problem.wake_cost, 0).sum())  # a standard bound from outside the tree
         self.plunging = True  # depth first, until there is a plan worth pruning by
         # No standard plan costs this much, so a standard bound above it proves infeasibility.
-        self._ceiling = 2 * float(np.abs(problem.wake_cost).sum() + problem.price @ problem.cap) + 1e-300
+        self.ceiling = 2 * float(np.abs(problem.wake_cost).sum() + problem.price @ problem.cap) + 1e-300
         self._closed = np.inf  # the least true cost of what was discarded
         self._heap: list[tuple[float, int, np.ndarray]] = []
         self._recent: list[tuple[float, int, np.ndarray]] = []
@@ -70,7 +73,7 @@ class Frontier:
     @property
     def node_cutoff(self) -> float:
         """The same for a standard cost."""
-        return min(self._ceiling, self.cutoff - self.offset)
+        return min(self.ceiling, self.cutoff - self.offset)
 
     @property
     def bound(self) -> float:
@@ -99,7 +102,7 @@ class Frontier:
         return len(self.leaves) >= MAX_LEAVES
 
     def true_bound(self, standard_bound: float) -> float:
-        return np.inf if standard_bound >= self._ceiling else standard_bound + self.offset
+        return np.inf if standard_bound >= self.ceiling else standard_bound + self.offset
 
     def offer(self, active: np.ndarray, q: np.ndarray | None = None) -> PatternSolution:
         """Solve a pattern from the uplink powers q. If it is allowed, it may become a plan or a leaf."""

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hetbeam.decomposition.tree.compiled.bounding import ROUNDING
 from hetbeam.decomposition.tree.compiled.moves import estimate_moves
+from hetbeam.decomposition.tree.compiled.node import BOUND
+from hetbeam.decomposition.tree.engine import Engine
 from hetbeam.decomposition.tree.frontier import Frontier
-from hetbeam.kernel.quick import Kernel, quick_cut, unsorted
 
 LIFT = 12.0  # the most that the estimates add to each uplink power, over the mean
 MAX_JOINING = 200  # sleeping stations looked at in one step
 MAX_MISSES = 3  # moves that may fail in one step
 MAX_TRIES = 12
-MAX_CAP_STEPS = 12
+MAX_STEPS = 20.0  # evaluations of one pattern
 TABU_STEPS = 3
 TEMPERATURE = 0.3  # in units of one station's share of the amplifier power
 KICK = 6  # the most moves in one kick
@@ -31,6 +31,7 @@ class Guess:
     cost: float  # as the quick kernel sees it
     q: np.ndarray
     weight: np.ndarray  # 1/(price + μ), for sleeping stations too
+    record: np.ndarray  # of its leaf, which the next evaluation starts from
 
     def beats(self, other: Guess) -> bool:
         return bool(self.cost < other.cost - 1e-4 * other.q.mean())
@@ -42,13 +43,14 @@ class LocalSearch:
     def __init__(
         self,
         frontier: Frontier,
-        kernel: Kernel,
+        engine: Engine,
         lower: np.ndarray,
         upper: np.ndarray,
         seed: list[int],
         deadline: float,
     ) -> None:
-        self.frontier, self.problem, self.kernel = frontier, frontier.problem, kernel
+        self.frontier, self.problem, self.engine = frontier, frontier.problem, engine
+        self.stack = engine.new_stack(1)
         self.lower, self.upper = lower, upper
         self.rng = np.random.default_rng(seed)
         self.guess: Guess | None = None
@@ -62,30 +64,40 @@ class LocalSearch:
         self.solve_s = 0.0  # the time that the last exact solve took
         self.promise = np.zeros(len(lower))  # each sleeping station's best swap, when last looked at
 
-    def step(self, relaxed: np.ndarray, q: np.ndarray) -> None:
-        """Do one short piece of work, starting if need be from a relaxed pattern and its uplink powers."""
+    def step(self, guide: np.ndarray) -> None:
+        """Do one short piece of work, starting if need be from the record of a relaxation."""
+        relaxed = self.engine.view(guide).a
         objective, active, _ = self.frontier.best
         if self._is_late():
             if self.guess is not None:
                 self._offer(self.guess)
             self.guess = None
         elif self.guess is None and self.surplus * max(1.0, relaxed.sum()) < 2 * len(relaxed):
-            self._round(relaxed, q)
+            self._round(relaxed, guide)
         elif active is not None and objective < self.known:
             self.known = objective
-            self.guess = self.anchor = self._evaluate(active, q, 1 / self.problem.price) or self.guess
+            self._adopt(active, guide)
         elif self.guess is not None:
             self._improve(self.guess)
 
-    def _round(self, relaxed: np.ndarray, q: np.ndarray) -> None:
+    def _adopt(self, active: np.ndarray, guide: np.ndarray) -> None:
+        """Go on from a new best plan, unless it is an old guess that the judge has only now confirmed."""
+        found = self._evaluate(active, guide)
+        if found is None:
+            return
+        is_behind = self.guess is not None and self.guess.beats(found)
+        relaxation_is_exact = self.known - self.frontier.offset - found.cost < found.q.mean()
+        if not (is_behind and relaxation_is_exact and self.frontier.has_judge):
+            self.guess = self.anchor = found
+
+    def _round(self, relaxed: np.ndarray, guide: np.ndarray) -> None:
         active = self.lower.copy()
         active[
             np.argsort(-relaxed, kind="stable")[: int(np.ceil(self.surplus * max(1.0, relaxed.sum())))]
         ] = True
         active &= self.upper
         self.surplus *= 1.3
-        if self.frontier.rows.allow(active):
-            self.guess = self._evaluate(active, q, 1 / self.problem.price)
+        self.guess = self._evaluate(active, guide)
         if self.guess is not None:
             self._offer(self.guess)
 
@@ -99,7 +111,9 @@ class LocalSearch:
                 self._offer(self.guess)
         elif (changes[~free] < 0).any() and self.tabu_until.any():
             self.tabu_until[:] = 0
-        elif (fewer := self._moved(guess, leaving[changes[:, -1].argmin()], NONE)) and fewer.beats(guess):
+        elif (
+            fewer := self._moved(guess, leaving[changes[:, -1].argmin()], NONE, guess.cost)
+        ) and fewer.beats(guess):
             self.guess = fewer  # the estimates are least kind to drops
         else:
             self._offer(guess)
@@ -115,7 +129,7 @@ class LocalSearch:
         in_time = time.perf_counter() + self.solve_s < self.deadline or self.frontier.objective == np.inf
         if in_time and guess.cost + self.frontier.offset < self.frontier.objective - 1e-6 * abs(guess.cost):
             began = time.perf_counter()
-            self.frontier.offer(guess.active, unsorted(self.problem, guess.q))
+            self.frontier.offer(guess.active, guess.q)
             self.solve_s = time.perf_counter() - began
             self.evaluations += 40
             self.known = self.frontier.objective
@@ -131,7 +145,7 @@ class LocalSearch:
             proven = np.argsort(self.promise[joining], kind="stable")[: MAX_JOINING // 2]
             others = self.rng.choice(np.delete(joining, proven), MAX_JOINING // 2, replace=False)
             joining = np.concatenate([joining[proven], others])
-        q = unsorted(self.problem, guess.q)
+        q = guess.q
         lift = q.mean() * self.rng.uniform(LIFT / 3, LIFT)
         changes = estimate_moves(self.problem, guess.active, guess.weight, q, lift, leaving, joining)
         self.promise[leaving] = -np.inf
@@ -154,7 +168,7 @@ class LocalSearch:
             if changes[row, column] >= 0 or misses == MAX_MISSES:
                 break
             changes[row, column] = np.inf
-            moved = self._moved(guess, leaving[row], joining[column])
+            moved = self._moved(guess, leaving[row], joining[column], guess.cost)
             if moved is None or not moved.beats(guess):
                 misses += 1
                 continue
@@ -192,35 +206,23 @@ class LocalSearch:
     def _among_best(self, changes: np.ndarray) -> int:
         return int(self.rng.choice(np.argsort(changes, kind="stable")[:5]))
 
-    def _moved(self, guess: Guess, leaving: int, joining: int) -> Guess | None:
+    def _moved(self, guess: Guess, leaving: int, joining: int, cutoff: float = np.inf) -> Guess | None:
         active = np.append(guess.active, False)
         active[leaving], active[joining] = False, True
-        return (
-            self._evaluate(active[:-1], guess.q, guess.weight)
-            if self.frontier.rows.allow(active[:-1])
-            else None
-        )
+        return self._evaluate(active[:-1], guess.record, cutoff)
 
-    def _evaluate(self, active: np.ndarray, q: np.ndarray, weight: np.ndarray) -> Guess | None:
-        """The pattern's cost, with its caps met to about 1 %, or None if it seems infeasible."""
-        price, amplitude, q = self.problem.price, np.sqrt(self.problem.cap), q.copy()
-        weight = weight * (amplitude > 0)
-        g = np.zeros(len(active))
-        for _ in range(MAX_CAP_STEPS):
-            if self._is_late():
-                return None
-            self.evaluations += 1
-            c = quick_cut(self.kernel, np.where(active, weight, -1.0), q, g, 0.01)
-            if not 0 < c < g @ amplitude:
-                return None
-            t = 2 * c / (weight @ g**2)
-            r = np.minimum(t * g / (2 * price), amplitude)
-            earlier, weight = weight, np.where(g > 0, 2 * r / (t * g), (amplitude > 0) / price)
-            if (np.abs(weight - earlier) <= 0.01 * weight)[active].all():
-                break
-        cost = t * c - r @ (t * g - price * r) + self.problem.wake_cost @ active
-        if not np.isfinite(cost):
+    def _evaluate(self, active: np.ndarray, start: np.ndarray, cutoff: float = np.inf) -> Guess | None:
+        """Price a pattern as the tree does a leaf. None if it seems infeasible, or costs `cutoff` or more."""
+        if self._is_late():
+            return None
+        engine, stack = self.engine, self.stack
+        stack[0] = start
+        engine.restart(stack[0], active)
+        _, is_open, _, work, _ = engine.dive(stack, 1, min(cutoff, self.frontier.ceiling), MAX_STEPS, 1)
+        self.evaluations += int(work)
+        cost, q = float(stack[0, BOUND]), engine.uplink(stack[0])
+        if not (is_open and np.isfinite(cost)):
             return None
         if self.frontier.has_judge:  # the cost is a cut's value, and so a bound
-            self.frontier.add_leaf(active, cost - ROUNDING * t * c, unsorted(self.problem, q))
-        return Guess(active, float(cost), q, weight)
+            self.frontier.add_leaf(active, cost, q)
+        return Guess(active, cost, q, engine.weights(), stack[0].copy())

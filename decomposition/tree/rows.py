@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hetbeam.kernel.pattern import antennas_needed
-from hetbeam.kernel.problem import KernelProblem
+from hetbeam.kernel.problem import KernelProblem, PowerRows
 
 RuleArrays = tuple[np.ndarray, np.ndarray, np.ndarray]  # A, lo and hi of lo ≤ A·active ≤ hi
 
@@ -29,12 +29,12 @@ class Rows:
         return bool(((self.least <= activity) & (activity <= self.most)).all())
 
 
-def make_rows(problem: KernelProblem, rules: RuleArrays | None) -> Rows:
+def make_rows(problem: KernelProblem, rules: RuleArrays | None, power_rows: PowerRows) -> Rows:
     group = _groups(problem)
     counts = (np.arange(group.max() + 1)[:, None] == group).astype(float)
     least, most = np.zeros(len(counts)), counts.sum(axis=1)
     rows, sides = [], []
-    for row, side in _antenna_rows(problem) + _one_sided(rules):
+    for row, side in _antenna_rows(problem) + _one_sided(rules) + _one_sided(_implied(problem, power_rows)):
         row, side = _tightened(row, side)
         adds, removes = (counts == row).all(axis=1), (counts == -row).all(axis=1)
         if adds.any() or removes.any():
@@ -62,6 +62,13 @@ def _antenna_rows(problem: KernelProblem) -> list[tuple[np.ndarray, float]]:
     return [
         (usable * (problem.station_cell == cell), float(count)) for cell, count in enumerate(needed) if count
     ]
+
+
+def _implied(problem: KernelProblem, rows: PowerRows) -> RuleArrays:
+    """What the power rows ask of a pattern even if its beams took no room."""
+    most = rows.limit - np.minimum(rows.diagonal, 0) @ np.repeat(problem.cap, problem.antennas)
+    can_bind = np.maximum(rows.wake, 0).sum(axis=1) > most
+    return rows.wake[can_bind], np.full(can_bind.sum(), -np.inf), most[can_bind]
 
 
 def _one_sided(rules: RuleArrays | None) -> list[tuple[np.ndarray, float]]:

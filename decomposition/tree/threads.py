@@ -18,9 +18,10 @@ from hetbeam.decomposition.tree.frontier import Frontier, Gap
 from hetbeam.decomposition.tree.leaves import Judge
 from hetbeam.decomposition.tree.referee import Referee
 from hetbeam.decomposition.tree.rows import RuleArrays, make_rows
+from hetbeam.decomposition.tree.units import make_units
 from hetbeam.decomposition.tree.worker import HEAD_START_S, TURN_S, Worker
 from hetbeam.kernel.pattern import solve_pattern
-from hetbeam.kernel.problem import KernelProblem, PatternSolution
+from hetbeam.kernel.problem import KernelProblem, PatternSolution, PowerRows
 
 REPORT_EVERY_S = 0.25
 
@@ -42,6 +43,7 @@ def search(
     upper: np.ndarray,
     rules: RuleArrays | None = None,
     judge: Judge | None = None,
+    power_rows: PowerRows | None = None,
     offset: float = 0.0,
     gap_origin: float = 0.0,
     gap: float = 1e-4,
@@ -56,14 +58,15 @@ def search(
     """Find the pattern a of least cost with lower ≤ a ≤ upper and, for rules = (A, lo, hi), lo ≤ Aa ≤ hi.
 
     A pattern costs `offset` plus its cost in `problem`. With a `judge`, that is only a lower bound,
-    and the judge gives the true cost (see `leaves.py`).
+    and the judge gives the true cost (see `leaves.py`). `power_rows` tighten that bound, and need a judge.
 
     It stops when objective − bound ≤ max(abs_gap, gap·|objective − gap_origin|), or at `deadline`, a
     value of `time.perf_counter`. `judge` and `report(nodes, bound, objective)` run on the calling thread.
     """
-    frontier = Frontier(
-        problem, make_rows(problem, rules), Gap(gap, abs_gap, gap_origin), offset, judge is not None
-    )
+    assert judge is not None or not power_rows
+    power_rows = power_rows or PowerRows.none(problem)
+    rows, units = make_rows(problem, rules, power_rows), make_units(problem, power_rows)
+    frontier = Frontier(problem, rows, units, Gap(gap, abs_gap, gap_origin), offset, judge is not None)
     run = _Search(
         frontier, judge, np.asarray(lower) > 0.5, np.asarray(upper) > 0.5, deadline, max_nodes, seed
     )
@@ -156,7 +159,8 @@ class _Search:
         try:
             worker = Worker(number, self.frontier, self.lower, self.upper, self.seed, self.deadline)
             while self._take_turn(worker):
-                worker.guide = worker.guide or self.first.guide
+                if worker.guide is None:
+                    worker.guide = self.first.guide
         except Exception as failure:  # raised again on the calling thread
             self.failure = failure
             self.over.set()

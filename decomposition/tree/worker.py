@@ -6,28 +6,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hetbeam.decomposition.tree.compiled.dive import HEADROOM, dive
-from hetbeam.decomposition.tree.compiled.enumeration import make_screen
-from hetbeam.decomposition.tree.compiled.node import (
-    AWAKE,
-    BOUND,
-    FREE,
-    PATIENCE,
-    STEPS,
-    blank_record,
-    make_stations,
-    view,
-)
+from hetbeam.decomposition.tree.compiled.node import AWAKE, BOUND, FREE, PATIENCE, STEPS
 from hetbeam.decomposition.tree.coverage import coverage_bounds
+from hetbeam.decomposition.tree.engine import Engine
 from hetbeam.decomposition.tree.frontier import Frontier
 from hetbeam.decomposition.tree.local import LocalSearch
-from hetbeam.kernel.quick import make_kernel, unsorted, user_order
-from hetbeam.kernel.uplink import by_station, squared
 
 # Effort is counted in nominal seconds worked out from the problem's size, never read from a clock,
 # so that a search on one thread always takes the same path.
 TURN_S = 0.01
-FLOPS = 3e10
 HEAD_START_S = 0.03  # of the tree, which closes a small problem before anything else would pay
 LEAF_S = 2e-4  # to hand one leaf over
 MANY_STATIONS = 80  # beyond these a proof is unlikely, and better plans matter most
@@ -46,36 +33,26 @@ class Worker:
         problem = frontier.problem
         self.number, self.frontier, self.lower, self.upper, self.seed = number, frontier, lower, upper, seed
         self.deadline = deadline
-        self.kernel = make_kernel(problem)
-        self.stations = make_stations(problem, frontier.rows)
-        self.screen = make_screen(problem, frontier.rows.group)
-        antennas, users = problem.channel.shape
-        self.stack = np.empty((HEADROOM + 96, len(blank_record(self.stations, users))))
-        self.inversion_s = 24 * len(self.kernel.grams) * users**3 / FLOPS
-        self.evaluation_s = 5e-6 + self.inversion_s + 12 * antennas * users**2 / FLOPS
+        self.engine = Engine(problem, frontier.rows, frontier.units)
+        self.evaluation_s = self.engine.evaluation_s
+        self.stack = self.engine.new_stack(96)
         self.tree_s = self.local_s = self.improved_s = 0.0
         self.large = (upper & ~lower).sum() > MANY_STATIONS
         self.coverage = coverage_bounds(problem, lower, upper) if self.large and number == 0 else None
         self.local: LocalSearch | None = None
-        self.guide: tuple[np.ndarray, np.ndarray] | None = None  # a relaxed pattern and its uplink powers
+        self.guide: np.ndarray | None = None  # the record of a relaxation, for the local search to start from
 
     @property
     def work_s(self) -> float:
         return self.tree_s + self.local_s
 
     def root(self, least_amplifiers: float) -> np.ndarray:
-        """The root as a stack of one node, whose first evaluation will have every free station awake."""
-        problem, rows = self.frontier.problem, self.frontier.rows
-        record = blank_record(self.stations, len(problem.target))
-        node, free = view(record, self.stations), self.upper & ~self.lower
-        cost = problem.wake_cost
-        node.head[BOUND] = least_amplifiers + cost @ self.lower + np.minimum(cost, 0) @ free
-        node.head[PATIENCE] = 400 if self.large else 0
-        node.state[:] = np.where(free, FREE, self.lower)
-        node.a[:], node.pull[:] = 1.0, np.abs(cost) + 1e-200
-        node.least[:], node.most[:] = rows.least, rows.most
-        gain = (self.upper / problem.price) @ by_station(problem, squared(problem.channel))
-        node.q[:] = (problem.target / np.where(gain > 0, gain, 1.0))[user_order(problem)]
+        """The root, as a stack of one node."""
+        record, cost = self.engine.first_record(self.lower, self.upper), self.frontier.problem.wake_cost
+        record[BOUND] = (
+            least_amplifiers + cost @ self.lower + np.minimum(cost, 0) @ (self.upper & ~self.lower)
+        )
+        record[PATIENCE] = 400 if self.large else 0
         return record[None]
 
     def turn(self, max_nodes: int) -> bool:
@@ -98,15 +75,8 @@ class Worker:
         size, cut_off = self._apply_cuts(size)
         work, nodes, closed, leaf = TURN_S / self.evaluation_s, 0, np.inf, True
         while leaf and work > 0:
-            size, leaf, finished, done, discarded = dive(
-                self.kernel,
-                self.stations,
-                self.screen,
-                stack,
-                size,
-                frontier.node_cutoff,
-                work,
-                max_nodes - nodes,
+            size, leaf, finished, done, discarded = self.engine.dive(
+                stack, size, frontier.node_cutoff, work, max_nodes - nodes
             )
             if leaf:
                 size -= 1
@@ -115,9 +85,9 @@ class Worker:
             work, nodes, closed = work - done, nodes + finished, min(closed, discarded)
             self.tree_s += done * self.evaluation_s
         if size and self.local is None:
-            oldest = view(stack[0], self.stations)
+            oldest = self.engine.view(stack[0])
             if oldest.head[STEPS] >= 16 or not oldest.head[PATIENCE]:
-                self.guide = oldest.a.copy(), oldest.q.copy()
+                self.guide = stack[0].copy()
         frontier.give_back(self.number, stack[:size], min(cut_off, frontier.true_bound(closed)), nodes)
 
     def _apply_cuts(self, size: int) -> tuple[int, float]:
@@ -126,7 +96,7 @@ class Worker:
             return size, np.inf
         kept, closed = 0, np.inf
         for record in self.stack[:size]:
-            state = view(record, self.stations).state
+            state = self.engine.view(record).state
             bound = self.frontier.cuts.bound(state == AWAKE, state == FREE)
             if bound >= self.frontier.cutoff:
                 closed = min(closed, bound)
@@ -142,13 +112,13 @@ class Worker:
             self.coverage = None
         elif bound > self.frontier.floor:
             self.frontier.floor = bound
-        self.tree_s += 1e-8 * len(self.lower) * len(self.kernel.target)
+        self.tree_s += 1e-8 * len(self.lower) * len(self.frontier.problem.target)
 
     def _close_leaf(self, record: np.ndarray) -> float:
         """Solve the leaf, or leave it to the judge. Returns the bound that the tree must still answer for."""
-        frontier, leaf = self.frontier, view(record, self.stations)
+        frontier, leaf = self.frontier, self.engine.view(record)
         active = leaf.state == AWAKE
-        q = unsorted(frontier.problem, leaf.q)
+        q = self.engine.uplink(record)
         if frontier.has_judge:
             return np.inf if frontier.add_leaf(active, record[BOUND], q) else record[BOUND]
         solution = frontier.offer(active, q)
@@ -167,13 +137,15 @@ class Worker:
         frontier = self.frontier
         if self.local is None:
             self.local = LocalSearch(
-                frontier, self.kernel, self.lower, self.upper, [self.seed, self.number], self.deadline
+                frontier, self.engine, self.lower, self.upper, [self.seed, self.number], self.deadline
             )
         objective, evaluations = frontier.objective, self.local.evaluations
         with np.errstate(all="ignore"):  # an estimate that overflows only loses a move
-            self.local.step(*self.guide)
+            self.local.step(self.guide)
         self.local_s += (
-            3e-4 + self.evaluation_s + (self.local.evaluations - evaluations) * (5e-5 + self.inversion_s)
+            3e-4
+            + self.evaluation_s
+            + (self.local.evaluations - evaluations) * (5e-5 + self.engine.inversion_s)
         )
         if frontier.objective < objective:
             self.improved_s = self.local_s

@@ -62,11 +62,6 @@ def user_order(problem: KernelProblem) -> np.ndarray:
     return np.argsort(problem.user_cell, kind="stable")
 
 
-def unsorted(problem: KernelProblem, q: np.ndarray) -> np.ndarray:
-    """The kernel's uplink powers in the problem's order of users."""
-    return q[np.argsort(user_order(problem))]
-
-
 def make_kernel(problem: KernelProblem, receivers: np.ndarray | None = None) -> Kernel:
     antennas, users = problem.channel.shape
     size = users if receivers is None else users + receivers.shape[1]

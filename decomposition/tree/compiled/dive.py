@@ -23,7 +23,15 @@ from hetbeam.decomposition.tree.compiled.node import (
     copy_as_child,
     unpack,
 )
-from hetbeam.decomposition.tree.compiled.pricing import Pricing, move_duals, place_receivers, plan_steps, receivers_allowance, receivers_term, set_prices
+from hetbeam.decomposition.tree.compiled.pricing import (
+    Pricing,
+    move_duals,
+    place_receivers,
+    plan_steps,
+    receivers_allowance,
+    receivers_term,
+    set_prices,
+)
 from hetbeam.decomposition.tree.compiled.propagation import propagate
 from hetbeam.decomposition.tree.compiled.relaxation import aim, move
 from hetbeam.kernel.jit import entry_point, merged
