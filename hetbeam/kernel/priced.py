@@ -171,7 +171,7 @@ def _solve(rows: _AwakeRows, plain: PatternSolution, cutoff: float) -> PatternSo
     beams, cap_duals = np.zeros_like(plain.beams), np.zeros(len(problem.cap))
     beams[rows.antennas], cap_duals[rows.stations] = trial.beams, trial.nu[rows.count :]
     return PatternSolution(
-        "solved", bound, plain.c, plain.g, beams, trial.q, cap_duals, trial.nu[: rows.count]
+        "solved", bound, plain.c, plain.g, beams, trial.q, cap_duals, row_duals=trial.nu[: rows.count]
     )
 
 
