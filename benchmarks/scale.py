@@ -16,7 +16,7 @@ from common import Table, case, seconds, summary, timed, warm_up
 import hetbeam
 from hetbeam.decomposition.tree.threads import search
 from hetbeam.kernel.problem import KernelProblem
-from hetbeam.problem.problem import Structure
+from hetbeam.problem.problem import Problem
 
 LIMIT_S = 60
 
@@ -68,7 +68,7 @@ def threads() -> Table:
     rows = []
     for name in ("hard-37x20-1", "hard-37x20-2"):
         (one, slow), (two, quick) = (timed(case(name), repeats=7, threads=count) for count in (1, 2))
-        kernel = Structure(hetbeam.build(case(name))).relaxation
+        kernel = Problem(hetbeam.build(case(name))).shortcuts.relaxation
         alone = [median(_search_time(kernel, count) for _ in range(7)) for count in (1, 2)]
         same = one.status == two.status == "optimal" and one.active == two.active
         times = {

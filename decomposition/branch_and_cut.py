@@ -7,82 +7,107 @@ from math import inf
 import numpy as np
 
 from hetbeam.decomposition.master_problem import Master
-from hetbeam.decomposition.oracles.oracle import Outcome, Subproblem
+from hetbeam.decomposition.oracles.oracle import Oracle
 from hetbeam.network import physics
+from hetbeam.proof.outcome import Outcome
 from hetbeam.run.run import Run
 from hetbeam.solvers.adapters import Row
 
+BROKEN = 1e-6  # in the solver's units: ten times its feasibility tolerance
+RECENT_ROWS = 50  # a solver may come back to a point before it has taken this many of the last rows
 
-class _Stop(Exception):
-    """A limit was reached inside the solver's callback."""
+
+class _AtLimit(Exception):
+    """A limit was reached, perhaps inside the solver's callback."""
 
 
-def search_single_tree(master: Master, subproblem: Subproblem, run: Run, start: np.ndarray) -> None:
-    """`start` is the point of the run's plan.
+def search_single_tree(
+    run: Run, master: Master, oracle: Oracle, point: np.ndarray | None
+) -> np.ndarray | None:
+    """Search from this point. Return the master's next one, if the plain loop has anything left to do."""
+    tree = _SingleTree(run, master, oracle)
+    try:
+        # The master's units come from a plan, so find one first.
+        while point is not None:
+            master.exclude(point, tree.visit(point).bound)
+            if run.ledger.plan:
+                tree.thin_out(point)
+                tree.search()
+                return None if run.ledger.is_closed or run.at_limit() else master.next_point()
+            point = master.next_point()
+    except _AtLimit:
+        pass
+    return None
 
-    The solver's bound is valid whatever points it accepts, since every row that it holds is.
-    """
-    outcomes: dict[bytes, Outcome] = {}
-    given: list[Row] = []
 
-    def visit(point: np.ndarray) -> None:
-        pattern = master.pattern(point)
-        if (outcome := outcomes.get(pattern.tobytes())) is not None:
-            return run.offer(master.complete(point, outcome.plan))
+class _SingleTree:
+    """The solver's bound is valid whatever points it accepts, since every row that it holds is."""
+
+    def __init__(self, run: Run, master: Master, oracle: Oracle) -> None:
+        self.run, self.master, self.oracle = run, master, oracle
+        self.outcomes: dict[bytes, Outcome] = {}
+        self.given: list[Row] = []
+
+    def visit(self, point: np.ndarray) -> Outcome:
+        """Steps 1 and 2 of Benders. A pattern may come again with other values of the master's variables."""
+        run, master, pattern = self.run, self.master, self.master.pattern(point)
+        if (outcome := self.outcomes.get(pattern.tobytes())) is not None:
+            run.ledger.enter(master.completed(point, outcome))
+            return outcome
         if run.at_limit():
-            raise _Stop
-        outcome = outcomes[pattern.tobytes()] = subproblem.solve(pattern, cutoff=master.room(point))
-        run.offer(master.complete(point, outcome.plan))
-        run.iterations += 1
-        master.add_cuts(outcome.certificate, point)
+            raise _AtLimit
+        run.budget.iterations += 1
+        outcome = self.outcomes[pattern.tobytes()] = self.oracle.solve(pattern, cutoff=master.room(point))
+        run.ledger.enter(master.completed(point, outcome))
+        cut = master.add_cuts(point, outcome.certificate)
         if outcome.bound == inf:
-            master.exclude(point, inf)
-        run.record(pattern[subproblem.maker.slot], master.last_cut)
+            exclusion = master.exclude(point, inf)
+            cut = cut or exclusion
+        run.record(self.oracle.problem.awake(pattern), cut)
+        return outcome
 
-    def lazy_rows(z: np.ndarray) -> list[Row]:
-        # A solver may come back to a point before it has taken the rows that cut it off.
-        if broken := [row for row in given[-50:] if row[0] @ z + row[1] < -1e-6]:
-            return broken[-1:]
-        point = master.point_of(z)
-        if master.is_promising(point) and not master.separate(point):
-            visit(point)
-        rows = master.take_pending()
-        given.extend(rows)
-        return rows if any(row[0] @ z + row[1] < -1e-6 for row in rows) else []
-
-    def on_node(nodes: int, bound: float, objective: float) -> None:
-        run.raise_bound(master.bound_of(bound) if bound < inf else -inf)
-
-    def thin_out(point: np.ndarray) -> None:
+    def thin_out(self, point: np.ndarray) -> None:
         """Put the weakest stations to sleep while that pays: the master's own points are rarely feasible."""
-        untried = set(
-            np.flatnonzero(point[subproblem.maker.slot] > master.program.lower[subproblem.maker.slot])
-        )
-        while untried and run.plan:
-            best, radiated = run.objective, physics.radiated_w(run.structure.network, run.plan.beams)
-            untried.remove(weakest := min(untried, key=lambda l: radiated[l]))
+        ledger, problem = self.run.ledger, self.oracle.problem
+        untried = set(np.flatnonzero(problem.awake(point) & ~problem.awake(self.master.program.lower)))
+        while untried and ledger.plan:
+            best, radiated = ledger.objective, physics.radiated_w(problem.network, ledger.plan.beams)
+            weakest = min(untried, key=lambda l: radiated[l])
+            untried.remove(weakest)
             trial = point.copy()
-            trial[subproblem.maker.slot[weakest]] = 0
-            visit(trial)
-            point = trial if run.objective < best else point
+            trial[weakest] = 0
+            self.visit(trial)
+            if ledger.objective < best:
+                point = trial
 
-    try:
-        thin_out(start)
-    except _Stop:
-        return
-    master.update_session()
-    session = master.session
-    session.lazy_rows, session.on_node = lazy_rows, on_node
-    try:
-        answer = session.solve(run.limits(gap=0.0, abs_gap=0.0))
-    except _Stop:
-        return
-    finally:
-        session.lazy_rows = session.on_node = None
-    if answer.status == "interrupted":
-        raise KeyboardInterrupt
-    if answer.status in ("optimal", "stopped", "infeasible"):
-        run.raise_bound(master.bound_of(inf if answer.status == "infeasible" else answer.bound))
-    if not run.is_closed:  # the loop takes over, and lazy rows do not outlive a solve
-        for row in given:
-            session.add_row(row)
+    def search(self) -> None:
+        run, master, solver = self.run, self.master, self.master.solver
+        session = solver.updated_session()
+        session.lazy_rows, session.on_node = self._lazy_rows, self._on_node
+        try:
+            answer = run.ask(session, gap=0.0, abs_gap=0.0)
+        finally:
+            session.lazy_rows = session.on_node = None
+        if answer.status in ("optimal", "stopped", "infeasible"):
+            run.ledger.claim_bound(master.bound_of(inf if answer.status == "infeasible" else answer.bound))
+        if not run.ledger.is_closed:  # the loop takes over, and lazy rows do not outlive a solve
+            for row in self.given:
+                session.add_row(row)
+
+    def _lazy_rows(self, z: np.ndarray) -> list[Row]:
+        def is_broken(row: Row) -> bool:
+            return bool(row[0] @ z + row[1] < -BROKEN)
+
+        if broken := [row for row in self.given[-RECENT_ROWS:] if is_broken(row)]:
+            return broken[-1:]
+        master = self.master
+        point = master.solver.point_of(z)
+        if master.is_promising(point) and not master.separate(point):
+            self.visit(point)
+        rows = master.solver.take_pending()
+        self.given.extend(rows)
+        return rows if any(map(is_broken, rows)) else []
+
+    def _on_node(self, nodes: int, bound: float, objective: float) -> None:
+        if bound < inf:
+            self.run.ledger.claim_bound(self.master.bound_of(bound))

@@ -8,10 +8,10 @@ from math import inf
 
 import numpy as np
 
-from hetbeam.decomposition.oracles.oracle import Outcome
-from hetbeam.decomposition.oracles.screen import screen
+from hetbeam.decomposition.oracles.screen import screen_for
 from hetbeam.decomposition.search import LimitReached, Search
-from hetbeam.proof.cuts import Certificate
+from hetbeam.proof.certificates import Certificate
+from hetbeam.proof.outcome import Outcome
 
 PATIENCE = 5  # neighbourhoods in a row that may fail to improve the plan
 SHORTLIST = 100  # patterns in a neighbourhood
@@ -22,8 +22,7 @@ WINDOW = 12  # cuts kept on either side of the one that is tight
 class LocalSearch:
     def __init__(self, search: Search) -> None:
         self.search, self.run, self.rules = search, search.run, search.rules
-        self.structure = structure = search.run.structure
-        self.screens = bool(structure.kernel_obstacle and structure.relaxation)
+        self.screen = screen_for(search.problem, search.run)
         self.known: deque[Certificate] = deque(maxlen=MEMORY)
         self.tried: set[bytes] = set()
         # The patterns whose neighbours are still to try, best first.
@@ -32,13 +31,13 @@ class LocalSearch:
     def best_prefix(self, order: np.ndarray) -> None:
         """Find how many of the first stations in this order to wake."""
         run = self.run
-        prefixes = np.array([self.rules.prefix(order, count) for count in range(len(order) + 1)])
+        prefixes = np.array([self.search.prefix(order, count) for count in range(len(order) + 1)])
         prefixes = prefixes[self.rules.allow(prefixes)]
         place = 0
-        while not run.plan and place < len(prefixes) - 1 and self._may_risk_a_failure():
+        while not run.ledger.plan and place < len(prefixes) - 1 and self._may_risk_a_failure():
             self.attempt(prefixes[place])
             place = 2 * place + 1
-        if not run.plan and len(prefixes):
+        if not run.ledger.plan and len(prefixes):
             self.attempt(prefixes[-1])
         for awake in prefixes[np.argsort(self.bounds(prefixes), kind="stable")]:
             self.attempt(awake)
@@ -46,7 +45,7 @@ class LocalSearch:
     def improve(self) -> None:
         """Wake, sleep or swap one station. At a local optimum, go on from the best patterns tried."""
         failures = 0
-        while self.centres and failures < PATIENCE and not self.run.is_closed:
+        while self.centres and failures < PATIENCE and not self.run.ledger.is_closed:
             _, key, certificate = heapq.heappop(self.centres)
             moves = _neighbours(np.frombuffer(key, dtype=bool), certificate)
             moves = moves[self.rules.allow(moves)][:SHORTLIST]
@@ -56,30 +55,30 @@ class LocalSearch:
     def attempt(self, awake: np.ndarray) -> bool:
         """Solve an allowed pattern, unless it is known to be no better. Return whether it was better."""
         run = self.run
-        cutoff = run.objective - run.tolerance
+        cutoff = run.ledger.cutoff
         if awake.tobytes() in self.tried or self.bounds(awake[None])[0] >= cutoff:
             return False
         if run.at_limit():
             raise LimitReached
         self.tried.add(awake.tobytes())
-        outcome = None
-        if self.screens:
-            run.solvers["screen"] = "kernel"
-            outcome = screen(self.search.subproblem, awake.astype(float), cutoff)
-            if self.rules.rules_out_all(outcome, awake):
-                run.raise_bound(inf)
-        if outcome is None:
-            outcome = self.search.solve(awake, cutoff)
-        elif outcome.bound < cutoff:
-            solved = self.search.solve(awake, cutoff)
-            outcome = Outcome(outcome.certificate + solved.certificate, max(outcome.bound, solved.bound))
+        outcome = self._solve(awake, cutoff)
+        certificate = outcome.certificate
         # Semidefinite problems are small, and their tightest cuts say nothing of sleeping stations.
-        certificate = (
-            outcome.certificate if self.structure.is_semidefinite else _near(outcome.certificate, awake)
-        )
+        if not run.problem.radio.form.is_semidefinite:
+            certificate = _near(certificate, awake)
         self.known.append(certificate)
         heapq.heappush(self.centres, (outcome.bound, awake.tobytes(), certificate))
-        return run.objective < cutoff
+        return run.ledger.objective < cutoff
+
+    def _solve(self, awake: np.ndarray, cutoff: float) -> Outcome:
+        if not self.screen:
+            return self.search.solve(awake, cutoff)
+        screened = self.screen.solve(awake.astype(float), cutoff)
+        self.search.enter(screened, awake)
+        if screened.bound >= cutoff:
+            return screened
+        solved = self.search.solve(awake, cutoff)
+        return Outcome(screened.certificate + solved.certificate, max(screened.bound, solved.bound))
 
     def bounds(self, patterns: np.ndarray) -> np.ndarray:
         """What the known cuts prove of each row's objective."""
@@ -94,8 +93,7 @@ class LocalSearch:
 
     def _may_risk_a_failure(self) -> bool:
         """The last iteration goes to the pattern that is most likely to be feasible."""
-        limit = self.run.settings.max_iterations
-        return limit is None or self.run.iterations < limit - 1
+        return self.run.budget.iterations_left > 1
 
 
 def _near(certificate: Certificate, awake: np.ndarray) -> Certificate:

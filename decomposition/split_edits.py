@@ -16,15 +16,31 @@ from hetbeam.conic.program import Program, name_of
 from hetbeam.conic.reading import bounds_of, objective_of, read
 from hetbeam.errors import InputError, Refusal
 from hetbeam.models import build_master, build_subproblem
-from hetbeam.problem.problem import Structure
+from hetbeam.problem import model_files
+from hetbeam.run.run import Settings
+
+SPLITTING_FILES = {"master.py", "subproblem.py", "split.py", "__init__.py"}
+SAME_ROW, SAME_OBJECTIVE = 1e-11, 1e-12  # relative: a clone may sum in another order
 
 
-def split_edit(structure: Structure, master: Any = None, subproblem: Any = None) -> str | None:
-    """The first difference, naming its component, or None if together they are the full model."""
-    return next((text for _, text in _differences(structure.model, master, subproblem)), None)
+def find_split_edit(model: Any, settings: Settings) -> str | None:
+    """What only Benders would see in this solve, as a clause that names the component."""
+    master, subproblem = settings.master_model, settings.subproblem_model
+    given = None
+    if settings.has_given_parts:
+        _check_given_parts(model, master, subproblem)
+        given = "'subproblem_model' is given" if master is None else "'master_model' is given"
+    elif not model_files.edited_files() & SPLITTING_FILES:
+        return None
+    return first_difference(model, master, subproblem) or given
 
 
-def check_given_parts(model: Any, master: Any, subproblem: Any) -> None:
+def first_difference(model: Any, master: Any = None, subproblem: Any = None) -> str | None:
+    """None if the two parts together are the full model."""
+    return next((text for _, text in _differences(model, master, subproblem)), None)
+
+
+def _check_given_parts(model: Any, master: Any, subproblem: Any) -> None:
     """A given part may add to the full model, but must not lag behind it or contradict it."""
     cure = "Make that change in the full model, then build the part from it again."
     for role, part in (("master", master), ("subproblem", subproblem)):
@@ -55,7 +71,9 @@ def _differences(model: Any, master: Any, subproblem: Any) -> Iterator[tuple[boo
             seen.add(name)
             if name not in whole:
                 yield model.find_component(name) is None, f"'{name}' is a row of the {role} alone"
-            elif len(whole[name]) != len(values) or not np.allclose(whole[name], values, rtol=1e-11, atol=0):
+            elif len(whole[name]) != len(values) or not np.allclose(
+                whole[name], values, rtol=SAME_ROW, atol=0
+            ):
                 yield False, f"'{name}' is changed in the {role}"
         for name, (lower, upper, variable) in _bounds(part).items():
             if (stated := bounds.get(name, (lower, upper))[:2]) != (lower, upper):
@@ -64,11 +82,14 @@ def _differences(model: Any, master: Any, subproblem: Any) -> Iterator[tuple[boo
                         f"The bounds of '{name}' have no effect in the {role}: set them in the full model."
                     )
                 yield lower >= stated[0] and upper <= stated[1], f"'{name}' has other bounds in the {role}"
-    for name in whole.keys() - seen:
+    for name in sorted(whole.keys() - seen):
         yield False, f"'{name}' is in neither the master nor the subproblem"
     held = {name: lower for name, (lower, upper, _) in bounds.items() if lower == upper}
     if not np.isclose(
-        _objective(model, held), _objective(master, held) + _objective(subproblem, held), rtol=1e-12, atol=0
+        _objective(model, held),
+        _objective(master, held) + _objective(subproblem, held),
+        rtol=SAME_OBJECTIVE,
+        atol=0,
     ):
         yield False, "the objectives 'estimate' and 'subproblem_cost' do not add up to the full model's"
 
@@ -96,5 +117,6 @@ def _signatures(program: Program) -> dict[str, list[float]]:
                 continue
             signatures[cone.name] += [len(cone.kind), slack(cone, values[cone.rows])]
     for row in program.nonconic:
-        signatures[name_of(row.source)] += [row.lower, row.upper] * (row.epigraph is None)
+        if row.epigraph is None:
+            signatures[name_of(row.source)] += [row.lower, row.upper]
     return {name: values for name, values in signatures.items() if values}

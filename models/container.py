@@ -1,12 +1,13 @@
-"""A ConcreteModel that may own a variable called `active`. There is no maths here.
+"""Pyomo blocks that may own a variable called `active`. There is no maths here.
 
-Pyomo keeps that name for a block's on/off flag, and tests it with `block.active == True`.
-So the variable answers that test too.
+Pyomo keeps that name for a block's on/off flag, and tests it with `block.active == True` and
+`if block.active`. So the variable answers both for its block.
 """
 
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData, declare_custom_block
 from pyomo.core.base.var import IndexedVar
 
 from hetbeam.errors import InputError
@@ -15,13 +16,24 @@ from hetbeam.errors import InputError
 class _ActiveVar(IndexedVar):
     __hash__ = IndexedVar.__hash__
 
+    def __bool__(self) -> bool:
+        block = self.parent_block()
+        return block is None or block._active
+
     def __eq__(self, other: object) -> bool:
-        return other is True or other is self
+        return other is self or other is bool(self)
 
 
-class Model(pyo.ConcreteModel):
+class _FlagOrVariable:
+    """Pyomo's own `active` is a property, which would hide the variable. This gives way to it."""
+
+    def __get__(self, block: Any, owner: Any = None) -> Any:
+        return self if block is None else block._active
+
+
+class _HoldsNetwork(BlockData):
     _Block_reserved_words = pyo.ConcreteModel._Block_reserved_words - {"active"}
-    active: Any = True  # until the variable takes its place
+    active: Any = _FlagOrVariable()
 
     def __setattr__(self, name: str, val: Any) -> None:
         if name == "network" and name in vars(self):
@@ -32,3 +44,15 @@ class Model(pyo.ConcreteModel):
         if name == "active" and isinstance(val, IndexedVar):
             val.__class__ = _ActiveVar
         super().add_component(name, val)
+
+
+class Model(_HoldsNetwork, pyo.ConcreteModel):
+    """A ConcreteModel of one network."""
+
+
+@declare_custom_block(name="NetworkBlock")
+class NetworkBlockData(_HoldsNetwork):
+    """A Block for one of several networks in a model: `model.draw = NetworkBlock(range(3))`."""
+
+
+NetworkBlock: Any = globals()["NetworkBlock"]  # the decorator above defines it

@@ -12,7 +12,7 @@ def build_master(model: Any) -> pyo.ConcreteModel:
 
     It is unbounded until a cut, or a bound that you set, holds `subproblem_cost` up.
     """
-    master = split.copy_of(model, "master", adding=("subproblem_cost", "cuts", "estimate"))
+    master = split.copy_of(model, "master")
     integer_cost, _ = split.take_objective(master)
     split.keep_integer_part(master)
 

@@ -13,7 +13,12 @@ from hetbeam.network.network import Network
 
 def build_misocp(network: Network) -> pyo.ConcreteModel:
     model = build_stations(network)
+    add_beams(model, network)
+    return model
 
+
+def add_beams(model: Any, network: Network) -> None:
+    """Build into any block that has had `add_stations`."""
     model.beam_re = pyo.Var(model.antennas, model.users)  # w, √W
     model.beam_im = pyo.Var(model.antennas, model.users)
     for link in foreign_links(model, network):
@@ -58,5 +63,3 @@ def build_misocp(network: Network) -> pyo.ConcreteModel:
             for u in model.users
         )
         return beam_power <= model.radiated[s]
-
-    return model

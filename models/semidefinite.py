@@ -15,7 +15,12 @@ from hetbeam.network.network import Network
 
 def build_semidefinite(network: Network) -> pyo.ConcreteModel:
     model = build_stations(network)
+    add_covariances(model, network)
+    return model
 
+
+def add_covariances(model: Any, network: Network) -> None:
+    """Build into any block that has had `add_stations`."""
     # The upper triangle of X. Non-coherent stations send separate streams, so X is block diagonal.
     antennas = list(model.antennas)
     coherent = network.transmission == "coherent"
@@ -64,8 +69,6 @@ def build_semidefinite(network: Network) -> pyo.ConcreteModel:
         """The traces of a station's blocks are the power that it radiates."""
         own = [a for a in model.antennas if a[0] == s]
         return sum(model.covariance_re[a, a, u] for a in own for u in model.users) <= model.radiated[s]
-
-    return model
 
 
 def covariance(model: Any, user: str) -> Matrix:

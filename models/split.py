@@ -1,5 +1,6 @@
 """Sort a model's variables, rows and objective between the master and the subproblem."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import pyomo.environ as pyo
@@ -10,6 +11,11 @@ from hetbeam.errors import Refusal
 from hetbeam.models.hermitian import HermitianPSD
 
 _BEAM_PARTS = ("heard_re", "heard_im", "beam_re", "beam_im", "covariance_re", "covariance_im", "multiplier")
+_OWN_NAMES = {
+    "master": ("subproblem_cost", "cuts", "estimate"),
+    "subproblem": ("subproblem_cost",),
+    "phase_one": ("relief",),
+}
 
 
 def rows(model: Any) -> list[Any]:
@@ -20,11 +26,19 @@ def on_integers_alone(row: Any) -> bool:
     return row.ctype is pyo.Constraint and all(v.is_integer() for v in identify_variables(row.expr))
 
 
-def copy_of(model: Any, name: str, adding: tuple[str, ...]) -> Any:
-    """A clone to which these components can be added without replacing a user's own."""
-    for taken in adding:
-        if hasattr(model, taken):
-            raise Refusal(f"'{taken}' is a name that the {name} needs for itself: rename that component.")
+def taken_name(model: Any, parts: Iterable[str] = tuple(_OWN_NAMES)) -> str | None:
+    """A clause that names a component of the user's which one of these parts would replace."""
+    for part in parts:
+        for name in _OWN_NAMES[part]:
+            if hasattr(model, name):
+                return f"'{name}' is a name that the {part} of Benders needs for itself"
+    return None
+
+
+def copy_of(model: Any, name: str) -> Any:
+    """A clone to make into the master, the subproblem or phase one."""
+    if taken := taken_name(model, [name]):
+        raise Refusal(f"{taken}: rename that component.")
     clone = model.clone()
     clone.name = name
     return clone

@@ -11,8 +11,14 @@ from hetbeam.network.network import Network
 
 
 def build_stations(network: Network) -> pyo.ConcreteModel:
-    """The model without its beams, which `misocp.py` or `semidefinite.py` then adds."""
+    """A model without beams, which `misocp.py` or `semidefinite.py` can then add."""
     model = Model("hetbeam")
+    add_stations(model, network)
+    return model
+
+
+def add_stations(model: Any, network: Network) -> None:
+    """Build into a `Model`, or into a `NetworkBlock` of a larger one."""
     model.network = network
 
     model.stations = pyo.Set(initialize=network.station_names)
@@ -48,8 +54,6 @@ def build_stations(network: Network) -> pyo.ConcreteModel:
             + model.sleep_power[s] * (1 - model.active[s])
             for s in model.stations
         )
-
-    return model
 
 
 def foreign_links(model: Any, network: Network) -> Iterable[tuple[str, int, str]]:

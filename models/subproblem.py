@@ -19,7 +19,7 @@ def build_subproblem(model: Any, active: Collection[str] | None = None) -> pyo.C
 
     `active` names the awake stations, and fixes them. Benders leaves it out, and sets each pattern in turn.
     """
-    sub = split.copy_of(model, "subproblem", adding=("subproblem_cost",))
+    sub = split.copy_of(model, "subproblem")
     for row in split.rows(sub):
         if split.on_integers_alone(row):
             row.deactivate()
@@ -29,8 +29,9 @@ def build_subproblem(model: Any, active: Collection[str] | None = None) -> pyo.C
     # Rows for the subproblem alone go here.
 
     if active is not None:
-        for name in set(active) - set(sub.stations):
-            raise InputError(f"active: there is no station {name!r}.")
+        for name in active:
+            if name not in sub.stations:
+                raise InputError(f"active: there is no station {name!r}.")
         for s in sub.stations:
             sub.active[s].fix(int(s in active))
     return sub
@@ -38,7 +39,7 @@ def build_subproblem(model: Any, active: Collection[str] | None = None) -> pyo.C
 
 def build_phase_one(subproblem: Any) -> pyo.ConcreteModel:
     """The least shortfall that makes the pattern feasible. Above 0, its duals prove infeasibility."""
-    phase_one = split.copy_of(subproblem, "phase_one", adding=("relief",))
+    phase_one = split.copy_of(subproblem, "phase_one")
     split.take_objective(phase_one)
     soft = [row for row in split.rows(phase_one) if row.parent_component().name not in HARD_ROWS]
 

@@ -13,23 +13,23 @@ import numpy as np
 
 from hetbeam.conic.cones import to_vector
 from hetbeam.network.physics import worst_case
-from hetbeam.problem.problem import Structure
+from hetbeam.problem.problem import Problem
 
 STEPS = 16
 
 
-def adversary_duals(structure: Structure, awake: np.ndarray, enough: float) -> np.ndarray:
-    """Duals for the rows of the structure's program. It stops once they are worth `enough` watts."""
-    network, kernel = structure.network, structure.relaxation
+def adversary_duals(problem: Problem, awake: np.ndarray, enough: float) -> np.ndarray:
+    """Duals for the rows of the problem's program. It stops once they are worth `enough` watts."""
+    network, kernel = problem.network, problem.shortcuts.relaxation
     assert kernel is not None
-    users, rows = np.flatnonzero(structure.served), np.flatnonzero(awake[network.station_of_antenna])
+    users, rows = np.flatnonzero(problem.radio.served), np.flatnonzero(awake[network.station_of_antenna])
     h, noise = kernel.channel[rows].T, network.noise_w[users]
     radius, count = network.error_radius[users] / np.sqrt(noise), len(rows)
     # No pattern can draw more than its caps allow, so a bound above that proves it infeasible.
     ceiling = 1.01 * min(enough, kernel.price[awake] @ kernel.cap[awake])
     uplink = _Uplink(
         kernel.price[network.station_of_antenna[rows]],
-        structure.usable[rows][:, users].T,
+        problem.radio.usable[rows][:, users].T,
         kernel.target,
         ceiling,
     )
@@ -41,7 +41,7 @@ def adversary_duals(structure: Structure, awake: np.ndarray, enough: float) -> n
         [np.diag([*[r**2 / count] * count, 1]) for r in radius], dtype=complex
     )  # moments of (error, 1)
     best, best_moments = 0.0, Z
-    y = np.zeros(len(structure.program.b))
+    y = np.zeros(len(problem.program.b))
     try:
         for step in range(STEPS):
             beams = uplink.solve(E @ Z @ E.conj().transpose(0, 2, 1), passes=2 if step else 5)
@@ -62,9 +62,9 @@ def adversary_duals(structure: Structure, awake: np.ndarray, enough: float) -> n
         to_physical = np.zeros((len(network.channel) + 1, count + 1))
         to_physical[[*rows, -1], np.arange(count + 1)] = [*[1] * count, noise[k] ** -0.5]
         dual = uplink.q[k] * to_physical @ best_moments[k] @ to_physical.T
-        y[structure.standard["sinr"][user].rows] = to_vector(dual) if radius[k] else dual[-1, -1].real
+        y[problem.radio.standard["sinr"][user].rows] = to_vector(dual) if radius[k] else dual[-1, -1].real
     for l in np.flatnonzero(awake).tolist():
-        y[structure.standard["radiation"][l].rows] = kernel.price[l]
+        y[problem.radio.standard["radiation"][l].rows] = kernel.price[l]
     return y
 
 

@@ -1,4 +1,4 @@
-"""The subproblem on a conic solver. Its claims are ignored: plans are verified, and bounds come from cuts."""
+"""A pattern on a conic solver. Its claims are ignored: plans are verified, and bounds come from cuts."""
 
 from __future__ import annotations
 
@@ -9,212 +9,196 @@ from math import inf
 
 import numpy as np
 
-from hetbeam.conic.program import Program, name_of
+from hetbeam.conic.program import Program
 from hetbeam.conic.reduction import Reduction
 from hetbeam.decomposition.oracles import prices
-from hetbeam.decomposition.oracles.oracle import KernelSubproblem, Outcome, Subproblem
-from hetbeam.decomposition.oracles.rank_one import Rounding
+from hetbeam.decomposition.oracles.oracle import Oracle
 from hetbeam.errors import Refusal
 from hetbeam.models.subproblem import build_phase_one
-from hetbeam.problem.forms import BeamLayout, CovarianceLayout
-from hetbeam.problem.problem import Structure
+from hetbeam.problem.problem import Problem
 from hetbeam.problem.restriction import Restriction, transfer_duals
 from hetbeam.problem.scaling import substitution
+from hetbeam.proof.certificates import Certificate
 from hetbeam.proof.cuts import CutMaker
+from hetbeam.proof.outcome import Outcome
 from hetbeam.proof.verification import Plan, variants_of, verified, with_beams
-from hetbeam.run.run import PRECISION, Run
+from hetbeam.run.budget import Budget
+from hetbeam.run.ledger import PRECISION
+from hetbeam.run.run import Run
 from hetbeam.solvers.adapters import Answer
-from hetbeam.solvers.registry import Role, Solver
+from hetbeam.solvers.registry import Solver
 
 STRETCHES = (1.0, 100.0, 0.01)  # units to try in turn, in case the likely power was misjudged
+# A pattern is settled once its plan and its bound are this share of the run's gap apart,
+SHARE_OF_GAP = 0.1
+LEAST_GAP = 0.3 * PRECISION  # or this, if the gap is about 0
+SOLVER_ZERO = 1e-8  # of a variable's unit: an interior-point solver ends this near to a bound of 0
 
 
-def open_subproblem(structure: Structure, run: Run, default: str | None = None) -> Subproblem:
-    """The subproblem on the solver that was named, or on `default`."""
-    require_convex(structure)
-    solver = run.choose("subproblem", structure.program.needs(), default)
-    if solver.adapter == "kernel":
-        return KernelSubproblem(structure, run)
-    return ConicSubproblem(structure, run, solver)
-
-
-def require_convex(structure: Structure) -> None:
-    for row in structure.program.nonconic:
-        cure = (
-            "No method takes it with semidefinite rows"
-            if structure.is_semidefinite
-            else "Use --method monolithic"
-        )
-        raise Refusal(f"'{name_of(row.source)}' is nonconvex or no known cone, so it gives no cut. {cure}.")
-    if structure.is_semidefinite:
-        network = structure.network
-        for name, members in (("radiation", network.station_names), ("covariance_psd", network.user_names)):
-            for i in set(range(len(members))) - set(structure.standard[name]):
-                raise Refusal(
-                    f"No method takes a semidefinite model whose '{name}[{members[i]}]' is changed."
-                )
-
-
-class ConicSubproblem(Subproblem):
-    def __init__(self, structure: Structure, run: Run, solver: Solver, role: Role = "subproblem") -> None:
-        super().__init__(structure, run)
-        self.solver, self.role = solver, role
-        self.restriction = Restriction(structure)
-        self.timed = True  # whether the run's time limit applies
-
-    @cached_property
-    def _phase_one(self) -> Restriction:
-        return Restriction(Structure(build_phase_one(self.structure.model)))
+class ConicOracle(Oracle):
+    def __init__(self, problem: Problem, run: Run, solver: Solver, budget: Budget | None = None) -> None:
+        super().__init__(problem, run)
+        self.solver, self.budget = solver, budget or run.budget
+        self.restriction = Restriction(problem)
 
     def solve(self, pattern: np.ndarray, cutoff: float = inf) -> Outcome:
-        structure = self.structure
-        outcome = Outcome(self.maker.from_duals(np.zeros(len(structure.program.b)), pattern))
-        counts, least = structure.antenna_rows()
+        problem = self.problem
+        outcome = Outcome(self.maker.from_duals(np.zeros(len(problem.program.b)), pattern))
+        origin, free = self.restriction.at(pattern)
         for stretch in STRETCHES:
-            answer = self._attempt(self.restriction, structure.program, pattern, stretch)
+            answer = self._solve(problem, problem.program, origin, free, stretch)
             if answer.status == "unbounded" and stretch == STRETCHES[-1] and not outcome.plan:
-                name = self.run.structure.objective.name
+                name = self.run.problem.objective.name
                 raise Refusal(f"The objective '{name}' seems to have no minimum: bound the variables in it.")
-            self._learn(outcome, answer.y, pattern, is_ray=answer.x is None)
-            if (counts @ pattern[self.maker.slot] < least).any():
+            if answer.y is not None:
+                self._add_duals(outcome, answer.y, pattern, is_ray=answer.x is None)
+            if not problem.rules.have_enough_antennas(problem.awake(pattern)):
                 outcome.bound = inf
-            settled = answer.x is not None and outcome.bound < inf and self._extract(outcome, answer, pattern)
-            if not (settled or outcome.plan or outcome.bound == inf):
-                self._learn(outcome, self._phase_one_duals(pattern, stretch), pattern, is_ray=True)
-            if settled or outcome.bound >= cutoff or (self.timed and self.run.remaining <= 0):
+            if outcome.bound < inf and answer.x is not None and self._find_plan(outcome, answer, pattern):
+                break
+            is_undecided = outcome.bound < inf and not outcome.plan
+            if is_undecided and (ray := self._phase_one_duals(pattern, stretch)) is not None:
+                self._add_duals(outcome, ray, pattern, is_ray=True)
+            if outcome.bound >= cutoff or self.budget.remaining <= 0:
                 break
         return outcome
 
     def weighted(self, weights: np.ndarray) -> tuple[np.ndarray | None, float]:
-        structure = self.structure
-        cost = np.zeros(len(structure.program.cost))
-        cost[structure.layout.radiated] = weights
-        caps = set(structure.standard["power_cap"].values())
-        cones = [c for c in structure.program.cones if c not in caps and not structure.on_integers_alone(c)]
-        pattern = structure.upper[structure.links]
-        answer = self._attempt(
-            self.restriction, replace(structure.program, cost=cost, cones=cones), pattern, 1.0
-        )
+        problem, program, radio = self.problem, self.problem.program, self.problem.radio
+        cost = np.zeros(len(program.cost))
+        cost[radio.form.radiated] = weights
+        caps = set(radio.standard["power_cap"].values())
+        cones = [cone for cone in program.cones if cone not in caps and not program.on_integers_alone(cone)]
+        lower, upper = problem.lower[problem.integers], problem.upper[problem.integers]
+        answer = self._solve(problem, replace(program, cost=cost, cones=cones), *self.restriction.at(upper))
         bound = -inf
         if answer.y is not None:
-            powered = pattern[self.maker.slot] * structure.network.max_power_w > 0
-            certificate = CutMaker(structure, cost, uncapped=powered).from_duals(answer.y, pattern)
+            powered = problem.awake(upper) & (problem.network.max_power_w > 0)
+            certificate = CutMaker(problem, cost, uncapped=powered).from_duals(answer.y, upper)
             # An added row may tie the beams to `active`, so the bound must hold at every pattern.
-            lower = structure.lower[structure.links]
-            least, excess = (
-                cuts.at(lower) + np.minimum(cuts.coefficients, 0) @ (pattern - lower)
-                for cuts in (certificate.optimality, certificate.feasibility)
-            )
-            bound = inf if (excess > 0).any() else least.max(initial=-inf) - structure.program.offset
-        return None if answer.x is None else answer.x[structure.layout.radiated], bound
+            bound = certificate.bound_between(lower, upper) - program.offset
+        return None if answer.x is None else answer.x[radio.form.radiated], bound
 
-    def _attempt(
-        self, restriction: Restriction, program: Program, pattern: np.ndarray, stretch: float
-    ) -> Answer:
-        return self._solve(restriction.structure, program, *restriction.at(pattern), stretch)
+    # The solver
 
     def _solve(
-        self, structure: Structure, program: Program, origin: np.ndarray, free: np.ndarray, stretch: float
+        self, problem: Problem, program: Program, origin: np.ndarray, free: np.ndarray, stretch: float = 1.0
     ) -> Answer:
         """One solve over the free columns, with its answer in the model's own units."""
-        reduction = Reduction(program, substitution(structure, program, origin, free, stretch))
+        reduction = Reduction(program, substitution(problem.radio, program, origin, free, stretch))
         if reduction.ray is not None:
             return Answer("infeasible", y=reduction.ray)
         reduced = reduction.program
-        if not reduced.cones:
+        if not reduced.cones:  # each column goes to the bound that its cost points to
             z = np.where(reduced.cost < 0, reduced.upper, reduced.lower)
             z = np.where(reduced.cost == 0, np.clip(0, reduced.lower, reduced.upper), z)
             if not np.isfinite(z).all():
                 return Answer("unbounded")
             return Answer("optimal", reduction.primal(z), 0 * program.b)
-        limits = self.run.limits() if self.timed else self.run.limits(time_limit=None)
-        answer = self.solver.open(reduced, self.role).solve(limits)
-        if answer.status == "interrupted":
-            raise KeyboardInterrupt
+        answer = self.run.ask(self.solver.open(reduced, "subproblem"), self.budget)
         x = None
         if answer.x is not None and np.isfinite(answer.x).all():
             x = reduction.primal(np.clip(answer.x, reduced.lower, reduced.upper))
         return Answer(answer.status, x, None if answer.y is None else reduction.dual(answer.y))
 
-    def _phase_one_duals(self, pattern: np.ndarray, stretch: float) -> np.ndarray | None:
-        relaxed = self._phase_one.structure
-        given = dict(zip((self.structure.keys[j] for j in self.structure.links), pattern, strict=True))
-        same = np.array([given.get(relaxed.keys[j], relaxed.lower[j]) for j in relaxed.links])
-        y = self._attempt(self._phase_one, relaxed.program, same, stretch).y
-        return None if y is None else transfer_duals(relaxed.program, y, self.structure.program)
+    @cached_property
+    def _phase_one(self) -> Restriction:
+        return Restriction(Problem(build_phase_one(self.problem.model)))
 
-    def _learn(self, outcome: Outcome, y: np.ndarray | None, pattern: np.ndarray, is_ray: bool) -> None:
-        if y is None:
-            return
-        program = self.structure.program
-        if is_ray and (size := abs(y @ (program.A @ self.restriction.at(pattern)[0] + program.b))):
-            y = y * (self.wake_cost or 1) / size
+    def _phase_one_duals(self, pattern: np.ndarray, stretch: float) -> np.ndarray | None:
+        """A ray for a solver that gives none: the duals of the least shortfall."""
+        relaxed = self._phase_one.problem
+        given = dict(zip((self.problem.keys[j] for j in self.problem.integers), pattern, strict=True))
+        same = np.array([given.get(relaxed.keys[j], relaxed.lower[j]) for j in relaxed.integers])
+        y = self._solve(relaxed, relaxed.program, *self._phase_one.at(same), stretch).y
+        return None if y is None else transfer_duals(relaxed.program, y, self.problem.program)
+
+    # From duals to a bound
+
+    def _add_duals(self, outcome: Outcome, y: np.ndarray, pattern: np.ndarray, is_ray: bool) -> None:
+        """Add the cuts of y to the outcome, and raise its bound to what y proves."""
+        if is_ray:
+            y = self._sized(y, pattern)
         switches = self.restriction.switches(pattern)
-        certificate = self.maker.from_duals(y, pattern, switches)
-        if is_ray and self.structure.added and certificate.bound(pattern) < inf:
-            # Round-off on an added row with a free variable can spoil a proof that needs no such row.
-            plain = y.copy()
-            for cone in self.structure.added:
-                plain[cone.rows] = 0
-            certificate += self.maker.from_duals(plain, pattern, switches)
-        every = self.restriction.switches(0 * pattern)
-        if (every != switches).any():  # these cuts also price switching a link off
-            certificate += self.maker.from_duals(y, pattern, every)
+        certificate = self._certificate(y, pattern, switches, is_ray)
         bound = certificate.bound(pattern)
-        if self.structure.added and bound < inf:  # an added row that left no interior has no dual to cut with
-            origin, free = self.restriction.at(pattern)
-            if (fixed := ~free & (origin == 0) & ~program.integer).any():
-                bound = max(
-                    bound, CutMaker(self.structure, fixed=fixed).from_duals(y, pattern).bound(pattern)
-                )
+        if bound < inf:
+            bound = max(bound, self._bound_here_alone(y, pattern))
         if bound > outcome.bound:
             outcome.bound, outcome.duals = bound, y
-        outcome.certificate += (
-            self.maker.from_duals(y, pattern, switches, paper=True) if self.paper else certificate
-        )
+        if self.paper:
+            certificate = self.maker.from_duals(y, pattern, switches, paper=True)
+        outcome.certificate += certificate
 
-    def _extract(self, outcome: Outcome, answer: Answer, pattern: np.ndarray) -> bool:
+    def _sized(self, ray: np.ndarray, pattern: np.ndarray) -> np.ndarray:
+        """A ray has no size of its own. At the objective's, its multiples are useful optimality cuts too."""
+        size = abs(ray @ self.problem.program.rows_at(self.restriction.at(pattern)[0]))
+        return ray * self.run.problem.objective_scale / size if size else ray
+
+    def _certificate(
+        self, y: np.ndarray, pattern: np.ndarray, switches: np.ndarray, is_ray: bool
+    ) -> Certificate:
+        certificate = self.maker.from_duals(y, pattern, switches)
+        if is_ray and self.problem.added and certificate.bound(pattern) < inf:
+            # Round-off on an added row with a free variable can spoil a proof that needs no such row.
+            on_standard_rows = y.copy()
+            for cone in self.problem.added:
+                on_standard_rows[cone.rows] = 0
+            certificate += self.maker.from_duals(on_standard_rows, pattern, switches)
+        every_switch = self.restriction.switches(0 * pattern)
+        if (every_switch != switches).any():  # these cuts also price turning off a switch that is on
+            certificate += self.maker.from_duals(y, pattern, every_switch)
+        return certificate
+
+    def _bound_here_alone(self, y: np.ndarray, pattern: np.ndarray) -> float:
+        """An added row that forces columns to 0 has no dual to cut with. With them fixed, none is needed."""
+        if not self.problem.added:
+            return -inf
+        origin, free = self.restriction.at(pattern)
+        fixed = ~free & (origin == 0) & ~self.problem.program.integer
+        if not fixed.any():
+            return -inf
+        return CutMaker(self.problem, fixed=fixed).from_duals(y, pattern).bound(pattern)
+
+    # From a point to a plan
+
+    def _find_plan(self, outcome: Outcome, answer: Answer, pattern: np.ndarray) -> bool:
         """Look for a plan near the solver's point. Return whether another attempt could add nothing."""
         assert answer.x is not None
-        structure, x = self.structure, answer.x
-        claimed = structure.program.cost @ x + structure.program.offset
-        size = min(abs(claimed - structure.floor) + self.wake_cost, self.run.span)
-        slack = max(0.1 * self.run.settings.gap, 0.3 * PRECISION) * size
-        ranks = None
-        if isinstance(structure.layout, CovarianceLayout):
-            rounding = Rounding(structure.network, structure.layout.covariances(x))
-            ranks, candidates = rounding.ranks, rounding.candidates(self.run.settings.seed)
-        else:
-            assert isinstance(structure.layout, BeamLayout)
-            candidates = iter([structure.layout.beams(x)])
-        for found in self._plans(x, candidates, pattern):
-            if isinstance(found, list):
-                outcome.faults = found
-            elif not outcome.plan or found.objective < outcome.plan.objective:
-                priced = {} if answer.y is None else prices.from_duals(structure, x, answer.y, found.beams)
-                outcome.plan = replace(found, prices=priced, ranks=ranks)
-                if found.objective <= claimed + slack:
+        problem, x = self.problem, answer.x
+        claimed = problem.program.cost @ x + problem.program.offset
+        size = min(abs(claimed - problem.floor) + self.run.problem.objective_scale, self.run.ledger.span)
+        slack = max(SHARE_OF_GAP * self.run.settings.gap, LEAST_GAP) * size
+        candidates, ranks = problem.radio.form.candidates(x, self.run.settings.seed)
+        for found in self._verified(x, candidates, pattern):
+            if outcome.take(found) and outcome.plan:
+                priced = (
+                    {} if answer.y is None else prices.from_duals(problem, x, answer.y, outcome.plan.beams)
+                )
+                outcome.plan = replace(outcome.plan, prices=priced, ranks=ranks)
+                if outcome.plan.objective <= claimed + slack:
                     break
         if ranks and max(ranks) > 1 and answer.status == "optimal" and claimed - outcome.bound <= slack:
             outcome.faults = [f"the covariances have ranks {ranks}, and no rounding of them met every row"]
             return True
         return bool(outcome.plan and outcome.plan.objective - outcome.bound <= slack)
 
-    def _plans(
+    def _verified(
         self, x: np.ndarray, candidates: Iterator[np.ndarray], pattern: np.ndarray
     ) -> Iterator[Plan | list[str]]:
         """Verify the variants of each candidate, and then one with the other variables solved again."""
-        structure, program = self.structure, self.structure.program
+        problem, program, radio = self.problem, self.problem.program, self.problem.radio
         others = self.restriction.at(pattern)[1]
-        others[structure.layout.columns] = others[structure.layout.radiated[structure.metered]] = False
-        their_rows = [cone for cone in structure.added if others[program.columns_in(cone)].any()]
+        others[radio.form.columns] = others[radio.form.radiated[radio.metered]] = False
+        their_rows = [cone for cone in problem.added if others[program.columns_in(cone)].any()]
         for raw in candidates:
-            for beams in variants_of(structure, raw):
-                yield verified(structure, x, beams)
-            if their_rows:
-                beams = next(variants_of(structure, raw))
-                origin = with_beams(structure, x, beams)
-                refit = self._solve(structure, replace(program, cones=their_rows), origin, others, 1.0).x
-                if refit is not None:
-                    yield verified(structure, refit, beams)
-                    yield verified(structure, np.where(others & (abs(refit) < 1e-8), 0, refit), beams)
+            for beams in variants_of(radio, raw):
+                yield verified(problem, x, beams)
+            if not their_rows:
+                continue
+            beams = next(variants_of(radio, raw))
+            origin = with_beams(radio, x, beams)
+            refit = self._solve(problem, replace(program, cones=their_rows), origin, others).x
+            if refit is not None:
+                yield verified(problem, refit, beams)
+                yield verified(problem, np.where(others & (abs(refit) < SOLVER_ZERO), 0, refit), beams)

@@ -2,26 +2,37 @@
 
 from __future__ import annotations
 
+from math import inf
+
 import numpy as np
 
 from hetbeam.decomposition.oracles.adversary import adversary_duals
-from hetbeam.decomposition.oracles.oracle import Outcome, Subproblem
-from hetbeam.kernel.pattern import solve_pattern
+from hetbeam.decomposition.oracles.kernel import RelaxationOracle
+from hetbeam.problem.problem import Problem
+from hetbeam.proof.outcome import Outcome
+from hetbeam.run.run import Run
 
 
-def screen(subproblem: Subproblem, pattern: np.ndarray, room: float) -> Outcome:
-    """What relaxations prove of a pattern, which must cost less than `room` to be of interest.
+class Screen(RelaxationOracle):
+    """The nominal problem without added rows relaxes the model, and the kernel solves it in microseconds.
 
-    The nominal problem without added rows relaxes the model, and the kernel solves it in microseconds.
-    If that leaves a robust pattern open, an adversary who spreads errors over the balls does better.
+    If that leaves a robust pattern open, an adversary who picks the channels' errors does better.
     """
-    structure = subproblem.structure
-    assert structure.relaxation is not None
-    awake = pattern[subproblem.maker.slot] > 0.5
-    outcome = subproblem.kernel_outcome(solve_pattern(structure.relaxation, awake), pattern)
-    network = structure.network
-    if outcome.bound < room and network.error_radius.any() and network.transmission == "coherent":
-        certificate = subproblem.maker.from_duals(adversary_duals(structure, awake, room), pattern)
-        outcome.certificate += certificate
-        outcome.bound = max(outcome.bound, certificate.bound(pattern))
-    return outcome
+
+    def solve(self, pattern: np.ndarray, cutoff: float = inf) -> Outcome:
+        self.run.roles.used["screen"] = "kernel"
+        outcome, network = super().solve(pattern), self.problem.network
+        if outcome.bound < cutoff and network.error_radius.any() and network.transmission == "coherent":
+            y = adversary_duals(self.problem, self.problem.awake(pattern), cutoff)
+            certificate = self.maker.from_duals(y, pattern)
+            outcome.certificate += certificate
+            outcome.bound = max(outcome.bound, certificate.bound(pattern))
+        return outcome
+
+
+def screen_for(problem: Problem, run: Run) -> Screen | None:
+    """None if the model has no relaxation, or if the kernel solves it outright."""
+    shortcuts = problem.shortcuts
+    if shortcuts.kernel_obstacle and shortcuts.relaxation and shortcuts.objective_fits_kernel:
+        return Screen(problem, run)
+    return None

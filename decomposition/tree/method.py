@@ -4,66 +4,72 @@ from __future__ import annotations
 
 import sys
 import time
-from dataclasses import replace
 from math import inf
 
 import numpy as np
 
-from hetbeam.decomposition.oracles.oracle import kernel_plan
+from hetbeam.decomposition.oracles.kernel import kernel_plan
 from hetbeam.errors import Refusal
 from hetbeam.kernel.pattern import is_compiled
 from hetbeam.kernel.problem import KernelProblem
-from hetbeam.proof.verification import Plan
+from hetbeam.network.result import Stop
+from hetbeam.problem.problem import Problem
+from hetbeam.proof.certificates import Certificate
+from hetbeam.proof.outcome import Outcome
 from hetbeam.run.run import Run
+
+SHARE_OF_GAP = 0.999  # asked of the search: the verified objective may differ from its own in the last digits
+
+
+def tree_obstacle(problem: Problem) -> str | None:
+    return problem.shortcuts.tree_obstacle
 
 
 def tree(run: Run) -> None:
     from hetbeam.decomposition.tree.threads import search  # numba takes a while to import
 
     run.options()
-    structure = run.structure
-    if structure.tree_obstacle:
-        raise Refusal(f"The tree cannot take this model: {structure.tree_obstacle}. Use --method auto.")
-    assert structure.relaxation is not None
+    problem, settings, budget, ledger = run.problem, run.settings, run.budget, run.ledger
+    if obstacle := tree_obstacle(problem):
+        raise Refusal(f'The tree cannot take this model: {obstacle}. Use method="auto".')
+    assert problem.shortcuts.relaxation is not None
     compile_once(run)
-    run.solvers["subproblem"] = "kernel"
-    settings, program, active = run.settings, structure.program, structure.layout.active
-    rows = [cone.rows.start for cone in structure.added]
-    ceilings = np.where([cone.kind == "zero" for cone in structure.added], -program.b[rows], inf)
+    run.roles.used["subproblem"] = "kernel"
+    rules = problem.rules
 
     def report(nodes: int, bound: float, objective: float) -> None:
         if run.history and run.history[-1].iteration == nodes:
             run.history.pop()
-        run.iterations = nodes
-        run.raise_bound(bound + program.offset)
-        run.record(claimed=objective + program.offset)
+        budget.iterations = nodes
+        ledger.raise_bound(bound)
+        run.record(claimed=objective)
 
-    # The search measures its gap without the objective's constant. That is safe while it is the stricter one.
-    excess = program.offset - structure.floor
-    same_scale = abs(excess) <= 1e-12 * structure.floor or (excess > 0 and (program.cost >= 0).all())
-    outcome = search(
-        structure.relaxation,
-        lower=program.lower[active],
-        upper=program.upper[active],
-        rules=(program.A[rows][:, active].toarray(), -program.b[rows], ceilings) if rows else None,
-        gap=0.999 * settings.gap if same_scale else 0.0,
-        abs_gap=0.999 * settings.abs_gap,
-        deadline=settings.deadline if settings.deadline < inf else None,
-        max_nodes=settings.max_iterations,
+    found = search(
+        problem.shortcuts.relaxation,
+        lower=1.0 * rules.lower,
+        upper=1.0 * rules.upper,
+        rules=(rules.A, -rules.b, np.full(len(rules.b), inf)) if len(rules.b) else None,
+        offset=problem.program.offset,
+        gap_origin=problem.floor,
+        gap=SHARE_OF_GAP * settings.gap,
+        abs_gap=SHARE_OF_GAP * settings.abs_gap,
+        deadline=budget.deadline if budget.deadline < inf else None,
+        max_nodes=budget.max_iterations,
         threads=settings.threads,
         seed=settings.seed,
         start=settings.start,
         report=report,
     )
-    run.iterations = outcome.nodes
-    run.raise_bound(outcome.bound + program.offset)
-    if outcome.active is not None and outcome.solution is not None:
-        found = kernel_plan(structure, outcome.solution, outcome.active.astype(float))
-        run.offer(found) if isinstance(found, Plan) else run.doubt(found)
-    if outcome.stopped == "interrupt":
+    budget.iterations = found.nodes
+    ledger.raise_bound(found.bound)
+    if found.active is not None and found.solution is not None:
+        outcome = Outcome(Certificate.none(len(found.active)))
+        outcome.take(kernel_plan(problem, found.solution, found.active.astype(float)))
+        ledger.enter(outcome)
+    if found.stopped == "interrupt":
         raise KeyboardInterrupt
-    if outcome.stopped and not run.is_closed:
-        run.note(f"Stopped at the {'time' if outcome.stopped == 'time' else 'iteration'} limit.")
+    if found.stopped and not ledger.is_closed:
+        run.stop(Stop.TIME_LIMIT if found.stopped == "time" else Stop.ITERATION_LIMIT)
 
 
 def compile_once(run: Run) -> None:
@@ -80,4 +86,4 @@ def compile_once(run: Run) -> None:
     sample = KernelProblem(channel, cells + 1, 3 * ones[:2], 9 * ones, ones, ones, cells, cells[:2])
     if search(sample, lower=0 * ones, upper=ones, threads=1).stopped == "interrupt":
         raise KeyboardInterrupt
-    run.settings = replace(run.settings, deadline=run.settings.deadline + time.perf_counter() - started)
+    run.budget.refund(time.perf_counter() - started)

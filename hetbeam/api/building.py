@@ -15,7 +15,7 @@ from hetbeam.files.networks import load
 from hetbeam.models import misocp, semidefinite, stations
 from hetbeam.network.network import Network
 from hetbeam.problem import model_files
-from hetbeam.problem.problem import Structure
+from hetbeam.problem.problem import Problem
 
 QUICK_TERMS = 250_000  # about half a second of Pyomo
 MOST_TERMS = 6_000_000  # about 2 GB
@@ -35,7 +35,7 @@ def build(network: Network, extend: Extension | Iterable[Extension] = ()) -> Any
 
 def read_problem(
     problem: Any, extend: Extension | Iterable[Extension], uncertainty: float | None, needs_beams: bool
-) -> Structure:
+) -> Problem:
     """Read a model, or build and read that of a network or network file.
 
     Without `needs_beams`, a large network gets only its stations' part, if `models/` is as released.
@@ -48,7 +48,7 @@ def read_problem(
             )
         apply_extensions(problem, extensions)
         check_for_loose_rules(problem)
-        return Structure(problem)
+        return Problem(problem)
     network = load(problem) if isinstance(problem, str | Path) else problem
     if not isinstance(network, Network):
         raise InputError(f"Give a Network, a network file or a built model, not {type(problem).__name__}.")
@@ -60,7 +60,7 @@ def read_problem(
     return read_problem(build(network), extensions, None, needs_beams)
 
 
-def _without_beams(network: Network, extensions: list[Extension]) -> Structure:
+def _without_beams(network: Network, extensions: list[Extension]) -> Problem:
     model = stations.build_stations(network)
     model.without_beams = True
     limit = (
@@ -74,10 +74,10 @@ def _without_beams(network: Network, extensions: list[Extension]) -> Structure:
             raise Refusal(f"{limit}. {error}") from None
         raise
     check_for_loose_rules(model)
-    structure = Structure(model)
-    if structure.tree_obstacle:
-        raise Refusal(f"{limit}, but {structure.tree_obstacle}.")
-    return structure
+    read = Problem(model)
+    if read.shortcuts.tree_obstacle:
+        raise Refusal(f"{limit}, but {read.shortcuts.tree_obstacle}.")
+    return read
 
 
 def _terms(network: Network) -> int:
@@ -105,11 +105,7 @@ def _check_size(network: Network) -> None:
             )
     elif _terms(network) > MOST_TERMS:
         edited = ", ".join(sorted(model_files.edited_files()))
-        why = (
-            f"models/ is edited ({edited}), so it must be built"
-            if edited
-            else "solve() with --method auto needs none"
-        )
+        why = f"models/ is edited ({edited}), so it must be built" if edited else 'method="auto" needs none'
         raise Refusal(
             f"The Pyomo model of {size} is too large to build ({_terms(network):.1e} terms), and {why}."
         )

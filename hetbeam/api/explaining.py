@@ -2,46 +2,47 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from math import ceil, inf
+from math import ceil
 from typing import Any, TypeVar
 
 import numpy as np
 import pyomo.environ as pyo
 
 from hetbeam.conic.program import key_of, name_of
-from hetbeam.decomposition.oracles.oracle import NO_CAP
+from hetbeam.decomposition.oracles.kernel import NO_CAP
 from hetbeam.errors import Refusal
 from hetbeam.kernel.pattern import solve_pattern
 from hetbeam.methods.routing import Route
-from hetbeam.problem.problem import Structure
-from hetbeam.run.run import Run, Settings
+from hetbeam.network.result import Stop
+from hetbeam.problem.problem import Problem
+from hetbeam.run.run import Run
 
 BUDGET_S = 20.0
 DEEPEST_DROP_DB = 64.0
+ANY_PLAN = 1e9  # a gap at which the first plan ends a solve
 Item = TypeVar("Item")
 
 
 def explain(run: Run, route: Route) -> tuple[list[str], float | None]:
     """Sentences, and a fall in all targets (dB) that was shown to be enough."""
-    structure = run.structure
-    lines, drop = _hopeless(structure), None
+    problem = run.problem
+    lines, drop = _hopeless(problem), None
     if lines:
         return lines, None
     trial = _Trial(run, route)
     try:
-        lines += _antenna_counts(structure)
-        lines += _edits(structure, trial) or ([] if lines else _users_or_caps(structure, trial))
+        lines += _antenna_counts(problem)
+        lines += _edits(problem, trial) or ([] if lines else _users_or_caps(problem, trial))
         drop = _target_drop(trial)
     except KeyboardInterrupt:
-        run.note("Interrupted.")
+        run.stop(Stop.INTERRUPTED)
     if drop is not None:
         lines.append(f"All users can be served if every target falls by {drop:.2f} dB.")
     elif trial.is_late:
         lines.append("There was no time left to find how far the targets must fall.")
-    elif route.master_model is None and route.subproblem_model is None:
+    elif not run.settings.has_given_parts:
         lines.append(f"No plan was found with every target {DEEPEST_DROP_DB:g} dB lower either.")
     return lines, drop
 
@@ -50,15 +51,12 @@ class _Trial:
     """Answers whether a changed problem has a plan: True, False with proof, or None."""
 
     def __init__(self, run: Run, route: Route) -> None:
-        self.structure, self.route = run.structure, route
-        deadline = min(run.settings.deadline, time.perf_counter() + BUDGET_S)
-        self.settings = Settings(
-            run.settings.registry, gap=1e9, deadline=deadline, threads=run.settings.threads
-        )
+        self.run, self.problem, self.route = run, run.problem, route
+        self.budget = run.budget.child(BUDGET_S)
 
     @property
     def is_late(self) -> bool:
-        return time.perf_counter() > self.settings.deadline
+        return self.budget.remaining <= 0
 
     def __call__(
         self,
@@ -69,32 +67,34 @@ class _Trial:
     ) -> bool | None:
         if self.is_late:
             return None
-        structure = self.structure
-        kept = structure.served if users is None else np.isin(np.arange(len(structure.served)), users)
-        if structure.relaxation and not without:
-            verdict = self.on_kernel(drop_db, kept, capped, structure.may_wake)
-            if verdict is False or not (structure.tree_obstacle or structure.added or self.route.split_edit):
+        problem = self.problem
+        kept = problem.radio.served if users is None else np.isin(np.arange(len(problem.radio.served)), users)
+        if problem.shortcuts.relaxation and not without:
+            verdict = self.on_kernel(drop_db, kept, capped, problem.rules.upper)
+            if verdict is False or not (
+                problem.shortcuts.tree_obstacle or problem.added or self.route.split_edit
+            ):
                 return verdict
-        if self.route.master_model is not None or self.route.subproblem_model is not None:
+        if self.run.settings.has_given_parts:
             return None  # a part that was given cannot follow a change of the targets
-        model = structure.model.clone()
-        for k, user in enumerate(structure.network.user_names):
+        model = problem.model.clone()
+        for k, user in enumerate(problem.network.user_names):
             model.sinr_target[user] *= 10 ** (-drop_db / 10)
-            if structure.served[k] and not kept[k]:
+            if problem.radio.served[k] and not kept[k]:
                 model.sinr[user].deactivate()
         for station in model.stations if not capped else ():
             model.max_power[station] *= 1e4
         for name, index in without:
             _lift(model.find_component(name)[index])
-        run = Run(Structure(model), self.settings)
+        run = self.run.side_run(Problem(model), self.budget.child(), gap=ANY_PLAN)
         try:
-            Route("auto").follow(run)
+            Route().follow(run)
         except Refusal:
             return None
-        return True if run.plan else False if run.bound == inf else None
+        return True if run.ledger.plan else False if run.ledger.is_infeasible else None
 
     def on_kernel(self, drop_db: float, kept: np.ndarray, capped: bool, awake: np.ndarray) -> bool | None:
-        kernel, kept = self.structure.relaxation, kept[self.structure.served]
+        kernel, kept = self.problem.shortcuts.relaxation, kept[self.problem.radio.served]
         assert kernel is not None
         if not kept.any():
             return True
@@ -116,15 +116,15 @@ def _lift(edit: Any) -> None:
         edit.deactivate()
 
 
-def _hopeless(structure: Structure) -> list[str]:
+def _hopeless(problem: Problem) -> list[str]:
     """Faults that no lower target mends."""
-    network = structure.network
+    network = problem.network
     lines = [
-        f"'{name_of(structure.program.variables[j])}' has no allowed value: check its bounds and fixed value."
-        for j in np.flatnonzero(structure.lower > structure.upper)
+        f"'{name_of(problem.program.variables[j])}' has no allowed value: check its bounds and fixed value."
+        for j in np.flatnonzero(problem.lower > problem.upper)
     ]
-    reach = np.linalg.norm(network.channel * structure.usable, axis=0)
-    for k in np.flatnonzero(structure.served & (reach <= network.error_radius)):
+    reach = np.linalg.norm(network.channel * problem.radio.usable, axis=0)
+    for k in np.flatnonzero(problem.radio.served & (reach <= network.error_radius)):
         user = network.user_names[k]
         if network.user_cells and not network.may_serve[:, k].any():
             lines.append(f"User {user} is in cell {network.user_cells[k]}, which has no station.")
@@ -138,13 +138,13 @@ def _hopeless(structure: Structure) -> list[str]:
     return lines
 
 
-def _antenna_counts(structure: Structure) -> list[str]:
-    network, lines = structure.network, []
-    cells = np.array(network.user_cells or [""] * len(structure.served))
-    for cell in np.unique(cells[structure.served]):
-        users = structure.served & (cells == cell)
+def _antenna_counts(problem: Problem) -> list[str]:
+    network, lines = problem.network, []
+    cells = np.array(network.user_cells or [""] * len(problem.radio.served))
+    for cell in np.unique(cells[problem.radio.served]):
+        users = problem.radio.served & (cells == cell)
         load = (network.sinr_target / (1 + network.sinr_target))[users].sum()
-        antennas = int(structure.usable[:, users].any(axis=1).sum())
+        antennas = int(problem.radio.usable[:, users].any(axis=1).sum())
         if antennas <= load:
             where = f" in cell {cell}" if cell else ""
             lines.append(
@@ -154,15 +154,17 @@ def _antenna_counts(structure: Structure) -> list[str]:
     return lines
 
 
-def _edits(structure: Structure, trial: _Trial) -> list[str]:
+def _edits(problem: Problem, trial: _Trial) -> list[str]:
     """Name the added rules that cannot all hold, if the problem is feasible without them."""
-    program, active = structure.program, structure.layout.active
-    sources = [cone.source for cone in structure.added] + [row.source for row in program.nonconic]
+    program, active = problem.program, problem.radio.form.active
+    sources = [cone.source for cone in problem.added] + [row.source for row in program.nonconic]
     sources += [
         program.variables[j] for j in np.flatnonzero(program.integer & (program.lower == program.upper))
     ]
-    blocked = (structure.own_cell & ~structure.usable)[structure.layout.antenna, structure.layout.user]
-    sources += [program.variables[j] for j in structure.layout.columns[blocked]]
+    blocked = (problem.radio.own_cell & ~problem.radio.usable)[
+        problem.radio.form.antenna, problem.radio.form.user
+    ]
+    sources += [program.variables[j] for j in problem.radio.form.columns[blocked]]
     groups: dict[str, list[Any]] = {}
     for source in sources:
         if source.ctype is not pyo.Objective:
@@ -173,11 +175,15 @@ def _edits(structure: Structure, trial: _Trial) -> list[str]:
         return _negated(trial(without=lifted))
 
     everyone = np.ones(len(active), dtype=bool)
-    if structure.relaxation and trial.on_kernel(0, structure.served, True, everyone) is False:
+    if problem.shortcuts.relaxation and trial.on_kernel(0, problem.radio.served, True, everyone) is False:
         return []
     if not groups or fails_with([]):
         edit = trial.route.split_edit
-        return [f"The network can be served, but {edit}."] if edit and not structure.is_semidefinite else []
+        return (
+            [f"The network can be served, but {edit}."]
+            if edit and not problem.radio.form.is_semidefinite
+            else []
+        )
     guilty = [groups[name] for name in _minimal(list(groups), fails_with)]
     names = [f"'{g[0].name if len({id(s) for s in g}) == 1 else key_of(g[0])[0]}'" for g in guilty]
     return [
@@ -185,11 +191,11 @@ def _edits(structure: Structure, trial: _Trial) -> list[str]:
     ]
 
 
-def _users_or_caps(structure: Structure, trial: _Trial) -> list[str]:
-    network = structure.network
+def _users_or_caps(problem: Problem, trial: _Trial) -> list[str]:
+    network = problem.network
     capped = trial(capped=False) is not False
     users = _minimal(
-        np.flatnonzero(structure.served).tolist(), lambda some: _negated(trial(users=some, capped=capped))
+        np.flatnonzero(problem.radio.served).tolist(), lambda some: _negated(trial(users=some, capped=capped))
     )
     names = [network.user_names[k] for k in users]
     who = f"User {names[0]}" if len(names) == 1 else f"Users {_listed(names)}"
@@ -198,7 +204,7 @@ def _users_or_caps(structure: Structure, trial: _Trial) -> list[str]:
             return [f"{who} cannot be served at any power: their channel is too uncertain for their target."]
         reason = "their channels are too alike" + " or too uncertain" * bool(network.error_radius.any())
         return [f"{who} conflict: {reason} for these targets, at any power."]
-    heard = abs(network.channel[:, users] * structure.usable[:, users]).sum(axis=1)
+    heard = abs(network.channel[:, users] * problem.radio.usable[:, users]).sum(axis=1)
     share = np.bincount(network.station_of_antenna, heard)
     binding = [network.station_names[l] for l in np.flatnonzero(share)]
     whose = _listed(binding) if len(binding) < len(share) else "all stations"

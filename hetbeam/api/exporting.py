@@ -20,9 +20,10 @@ from hetbeam.conic.reduction import Reduction, Substitution
 from hetbeam.errors import InputError, Refusal
 from hetbeam.files.writing import check_output, check_suffix, write_text
 from hetbeam.models import build_master, build_subproblem
-from hetbeam.problem.problem import Structure
+from hetbeam.problem.problem import Problem
 from hetbeam.problem.restriction import Restriction
-from hetbeam.problem.scaling import substitution
+from hetbeam.problem.scaling import WHOLE_MODEL_STRETCH, substitution
+from hetbeam.problem.strengthening import strengthened, with_antenna_count
 
 
 def export(
@@ -44,9 +45,9 @@ def export(
     if part not in ("full", "subproblem", "master"):
         raise InputError(f"part is {part!r}: use full, subproblem or master.")
     if active is not None and part != "subproblem":
-        raise InputError("active is the subproblem's pattern: add --part subproblem.")
-    structure = read_problem(problem, extend, None, needs_beams=True)
-    program = _master(structure) if part == "master" else _with_beams(structure, part, active)
+        raise InputError('active is the pattern of a subproblem: add part="subproblem".')
+    full = read_problem(problem, extend, None, needs_beams=True)
+    program = _master(full) if part == "master" else _with_beams(full, part, active)
     for row in program.nonconic if suffix != ".nl" else ():
         if row.body.polynomial_degree() not in (1, 2):
             raise Refusal(f"'{name_of(row.source)}' is not quadratic, which {suffix} needs. Export to .nl.")
@@ -58,31 +59,29 @@ def export(
             write_text(path if file == written else path.with_suffix(file.suffix), text)
 
 
-def _master(structure: Structure) -> Program:
+def _master(problem: Problem) -> Program:
     """The master as Benders starts it: with the antenna count, and θ ≥ 0 where that holds."""
-    master = build_master(structure.model)
+    master = build_master(problem.model)
     program = read(master, [*master.active.values(), master.subproblem_cost])
-    counts, least = structure.antenna_rows()
-    if structure.objective_fits_kernel:
-        program.lower[len(structure.capped)] = 0
-    wide = np.pad(counts, ((0, 0), (0, len(program.cost) - counts.shape[1])))
-    return program.with_inequalities(wide, -least, ["antenna_count"] * len(least))
+    if problem.shortcuts.objective_fits_kernel:
+        program.lower[len(problem.radio.capped)] = 0
+    return with_antenna_count(program, problem.rules)
 
 
-def _with_beams(structure: Structure, part: str, active: Collection[str] | None) -> Program:
-    if structure.is_semidefinite:
+def _with_beams(problem: Problem, part: str, active: Collection[str] | None) -> Program:
+    if problem.radio.form.is_semidefinite:
         raise Refusal(
-            "LP, MPS and NL have no semidefinite cone, which 'sinr' needs here. Export --part master."
+            "LP, MPS and NL have no semidefinite cone, which 'sinr' needs here. Use part=\"master\"."
         )
     if part == "full":
-        program = structure.strengthened()
+        program = strengthened(problem)
         origin, free = program.lower, (program.lower < program.upper) | program.integer
     else:
-        stations = structure.network.station_names
-        structure = Structure(build_subproblem(structure.model, stations if active is None else active))
-        program = structure.program
-        origin, free = Restriction(structure).at(structure.upper[structure.links])
-    scaled = replace(substitution(structure, program, origin, free, stretch=10.0), cost_unit=1.0)
+        stations = problem.network.station_names
+        problem = Problem(build_subproblem(problem.model, stations if active is None else active))
+        program = problem.program
+        origin, free = Restriction(problem).at(problem.upper[problem.integers])
+    scaled = replace(substitution(problem.radio, program, origin, free, WHOLE_MODEL_STRETCH), cost_unit=1.0)
     reduction = Reduction(program, scaled)
     if reduction.ray is not None:
         name = next(cone.name for cone in program.cones if reduction.ray[cone.rows].any())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from math import inf, isfinite
 from typing import Any
 
@@ -10,54 +11,74 @@ import numpy as np
 from hetbeam.kernel.pattern import solve_pattern
 from hetbeam.methods.table import EXACT
 from hetbeam.network import physics
-from hetbeam.network.result import Result
-from hetbeam.proof.verification import Plan
+from hetbeam.network.result import Result, Step, Stop
+from hetbeam.proof.verification import BrokenRow, Plan
 from hetbeam.run.run import Run
 
 
 def result_of(run: Run, method: str) -> Result:
-    structure, plan = run.structure, run.plan
-    network = structure.network
-    result = Result("unknown", method, run.solvers, iterations=run.iterations, network=network)
-    if run.faults and not run.is_closed:
+    ledger, plan = run.ledger, run.ledger.plan
+    result = Result("unknown", method, run.roles.used, network=run.problem.network)
+    result.iterations, result.stop_reason = run.budget.iterations, _stop_reason(run, method)
+    if ledger.was_refuted and not ledger.is_closed:
+        run.note("The solver's bound was above a verified plan, so it was discarded.")
+    elif ledger.faults and not ledger.is_closed:
         run.note(_doubt(run))
-    elif method in EXACT and not (run.is_closed or run.at_limit() or "Interrupted." in run.notes):
+    elif result.stop_reason is Stop.STALLED:
         run.note(
             "The gap stays open: the solvers' answers were too inexact to prove more. Try another solver."
         )
-    result.notes, result.history = run.notes, run.history
-    if plan is None:
-        result.status = "infeasible" if run.bound == inf else "unknown"
-        result.bound = float(run.bound) if isfinite(run.bound) else None
-        return result
+    result.notes = run.notes
+    result.history = [_within(step, ledger.bound) for step in run.history]
 
-    # Verification allows 1e-6, so a plan may be a hair below a true bound. More means a solver erred.
-    if run.bound > plan.objective + 1e-4 * run.span + 1e-9 * abs(plan.objective) and run.bound < inf:
-        run.note("The solver's bound was above a verified plan, so it was discarded.")
-        run.bound = -inf
-    result.status = "optimal" if run.is_closed else "feasible"
+    bound = min(ledger.bound, ledger.objective)
+    result.bound = float(bound) if isfinite(bound) else None
+    if plan is None:
+        result.status = "infeasible" if ledger.is_infeasible else "unknown"
+        return result
+    result.status = "optimal" if ledger.is_closed else "feasible"
+    if result.bound is not None:
+        result.gap = (plan.objective - result.bound) / (ledger.span or 1)
+    _describe(result, run, plan)
+    return result
+
+
+def _stop_reason(run: Run, method: str) -> Stop:
+    if run.ledger.is_closed:
+        return Stop.PROVED
+    if method in EXACT:
+        run.at_limit()  # a search may end at a limit without asking
+    return run.stopped or (Stop.STALLED if method in EXACT else Stop.FINISHED)
+
+
+def _within(step: Step, bound: float) -> Step:
+    """A bound that was later withdrawn does not stay in the history."""
+    if step.bound is None or step.bound <= bound:
+        return step
+    return replace(step, bound=bound if bound > -inf else None)
+
+
+def _describe(result: Result, run: Run, plan: Plan) -> None:
+    problem, network = run.problem, run.problem.network
     result.objective, result.active, result.beams = plan.objective, run.names(plan.active), plan.beams
-    if run.bound > -inf:
-        result.bound = float(min(run.bound, plan.objective))
-        result.gap = (plan.objective - result.bound) / (run.span or 1)
     result.radiated_w = physics.radiated_w(network, plan.beams)
     result.drawn_w = physics.drawn_w(network, plan.active, plan.beams)
     result.power_w = float(result.drawn_w.sum())
     result.sinr_db = physics.decibels(physics.sinr(network, plan.beams))
     result.all_on_power_w = _all_on_power(run)
     result.prices, result.ranks = plan.prices, plan.ranks
-    for j in structure.stored_columns:
-        variable, key = structure.program.variables[j], structure.keys[j]
+    for j in problem.stored_columns:
+        variable, key = problem.program.variables[j], problem.keys[j]
         if key in plan.values and not isinstance(variable, str):
             result.values[variable.name] = plan.values[key]
-    return result
 
 
 def _doubt(run: Run) -> str:
-    note = f"A pattern that might be better failed verification: {run.faults[0]}."
-    program, radiated = run.structure.program, run.structure.layout.radiated
-    for cone in run.structure.added:
-        if f"'{cone.name}'" in run.faults[0] and np.isin(program.columns_in(cone), radiated).any():
+    problem, fault = run.problem, run.ledger.faults[0]
+    note = f"A pattern that might be better failed verification: {fault}."
+    for cone in problem.added:
+        on_radiated = np.isin(problem.program.columns_in(cone), problem.radio.form.radiated).any()
+        if on_radiated and isinstance(fault, BrokenRow) and fault.name == cone.name:
             return (
                 f"{note} A row cannot be met by slack in 'radiated', which is reset to the beams' true power."
             )
@@ -65,12 +86,12 @@ def _doubt(run: Run) -> str:
 
 
 def _all_on_power(run: Run) -> float | None:
-    structure = run.structure
-    beams = run.all_on.beams if run.all_on else None
-    awake = np.ones(len(structure.capped), dtype=bool)
-    if beams is None and structure.relaxation and not structure.kernel_obstacle:
-        beams = solve_pattern(structure.relaxation, awake).beams
-    return None if beams is None else float(physics.drawn_w(structure.network, awake, beams).sum())
+    problem, shortcuts = run.problem, run.problem.shortcuts
+    beams = run.ledger.all_awake.beams if run.ledger.all_awake else None
+    awake = np.ones(len(problem.radio.capped), dtype=bool)
+    if beams is None and shortcuts.relaxation and not shortcuts.kernel_obstacle:
+        beams = solve_pattern(shortcuts.relaxation, awake).beams
+    return None if beams is None else float(physics.drawn_w(problem.network, awake, beams).sum())
 
 
 def load_into_model(model: Any, plan: Plan) -> None:

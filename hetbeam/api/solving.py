@@ -18,13 +18,13 @@ from hetbeam.api.extending import Extension
 from hetbeam.api.results import load_into_model, result_of
 from hetbeam.errors import InputError
 from hetbeam.methods.routing import Route
-from hetbeam.methods.table import METHODS, NEED_BEAMS
-from hetbeam.network.result import Result, Step
-from hetbeam.problem.problem import Structure
-from hetbeam.run.run import Run, Settings
+from hetbeam.methods.table import METHODS
+from hetbeam.network.result import Result, Step, Stop
+from hetbeam.problem.problem import Problem
+from hetbeam.run.budget import Budget
+from hetbeam.run.roles import Roles
+from hetbeam.run.run import DEFAULT_GAP, Run, Settings
 from hetbeam.solvers.registry import Registry, load_registry
-
-DEFAULT_GAP = 1e-4
 
 
 def solve(
@@ -76,49 +76,49 @@ def solve(
     _check_numbers(Real, 0, gap=gap, abs_gap=abs_gap, time_limit=time_limit, uncertainty=uncertainty)
     _check_numbers(Integral, 1, max_iterations=max_iterations, threads=threads)
     _check_numbers(Integral, 0, seed=seed)
-    registry = load_registry(solvers_file)
-    named = {registry.named(name).name for name in (solver, master, subproblem) if name is not None}
-    tuned = _apply_native_options(registry, solver_options or {}, named)
+    budget = Budget(inf if time_limit is None else time_limit, max_iterations, started)
+    roles = Roles(load_registry(solvers_file), solver, master, subproblem)
+    named = {chosen.name for chosen in roles.named.values()}
+    tuned = _apply_native_options(roles.registry, solver_options or {}, named)
 
     in_parts = master_model is not None or subproblem_model is not None or cuts == "paper"
     leaves_the_tree = method == "auto" and bool(named or options)
-    needs_beams = method in NEED_BEAMS or in_parts or leaves_the_tree or bool(named - {"kernel"})
+    needs_beams = method != "auto" and METHODS[method].needs_beams
+    needs_beams = needs_beams or in_parts or leaves_the_tree or bool(named - {"kernel"})
     with PauseGC():  # the collector would scan the growing model again and again
-        structure = read_problem(problem, extend, uncertainty, needs_beams)
+        read = read_problem(problem, extend, uncertainty, needs_beams)
+    if gap is None:
+        gap = DEFAULT_GAP if abs_gap is None else 0.0
     settings = Settings(
-        registry,
-        solver=solver,
-        master=master,
-        subproblem=subproblem,
-        cuts=cuts,
-        gap=gap if gap is not None else DEFAULT_GAP if abs_gap is None else 0.0,
+        gap=gap,
         abs_gap=abs_gap or 0.0,
-        deadline=inf if time_limit is None else started + time_limit,
-        max_iterations=max_iterations,
+        cuts=cuts,
         threads=threads,
         seed=seed % 2**31,
-        start=_start(structure, start),
+        start=_start(read, start),
         options=options or {},
+        master_model=master_model,
+        subproblem_model=subproblem_model,
         progress=progress,
     )
-    run, route = Run(structure, settings, started), Route(method, master_model, subproblem_model)
+    run, route = Run(read, settings, roles, budget), Route(method)
     try:
-        if (structure.lower > structure.upper).any():
-            run.raise_bound(inf)
+        if (read.lower > read.upper).any():
+            run.ledger.raise_bound(inf)
         else:
             route.follow(run)
     except KeyboardInterrupt:
-        run.note("Interrupted.")
-    for name in sorted((tuned | named) - set(run.solvers.values())):
+        run.stop(Stop.INTERRUPTED)
+    for name in sorted((tuned | named) - set(roles.used.values())):
         run.note(f"{name} had nothing to do in this solve.")
 
     result = result_of(run, route.method)
     result.uncertainty = uncertainty
-    if run.plan and problem is structure.model:
-        load_into_model(structure.model, run.plan)
+    if run.ledger.plan and problem is read.model:
+        load_into_model(read.model, run.ledger.plan)
     if result.status == "infeasible" and explain:
         result.explanation, result.target_drop_db = explain_infeasibility(run, route)
-    result.seconds = time.perf_counter() - started
+    result.seconds = budget.elapsed
     return result
 
 
@@ -133,9 +133,8 @@ def _check_numbers(kind: type, least: int, **values: Any) -> None:
         if value is not None and (
             isinstance(value, bool) or not isinstance(value, kind) or not number >= least
         ):
-            raise InputError(
-                f"{field} is {value!r}: give a {'whole ' * (kind is Integral)}number of {least} or more."
-            )
+            number = "whole number" if kind is Integral else "number"
+            raise InputError(f"{field} is {value!r}: give a {number} of {least} or more.")
 
 
 def _apply_native_options(registry: Registry, options: Mapping[str, Any], named: set[str]) -> set[str]:
@@ -154,10 +153,10 @@ def _apply_native_options(registry: Registry, options: Mapping[str, Any], named:
     return tuned
 
 
-def _start(structure: Structure, names: Collection[str] | None) -> np.ndarray | None:
-    stations = structure.network.station_names
+def _start(problem: Problem, names: Collection[str] | None) -> np.ndarray | None:
+    stations = problem.network.station_names
     if names is None:
-        values = [structure.program.variables[j].value for j in structure.layout.active]
+        values = [problem.program.variables[j].value for j in problem.radio.form.active]
         return None if None in values else np.array(values) > 0.5
     names = [names] if isinstance(names, str) else list(names)
     for name in names:

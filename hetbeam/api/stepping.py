@@ -11,12 +11,13 @@ import numpy as np
 
 from hetbeam.api.building import read_problem
 from hetbeam.conic.program import name_of
-from hetbeam.decomposition.oracles.conic import open_subproblem
+from hetbeam.decomposition.oracles.choice import open_oracle
 from hetbeam.errors import InputError, Refusal
 from hetbeam.models import build_subproblem
-from hetbeam.problem.problem import Structure
-from hetbeam.run.run import Run, Settings
-from hetbeam.solvers.registry import load_registry
+from hetbeam.problem.problem import Problem
+from hetbeam.proof.certificates import Cuts
+from hetbeam.run.roles import Roles
+from hetbeam.run.run import Run
 
 
 @dataclass(frozen=True)
@@ -40,34 +41,31 @@ def solve_subproblem(model: Any, active: Collection[str], *, solver: str | None 
     """Solve a model's subproblem with the `active` stations awake, and make the cut of its duals."""
     full = read_problem(model, (), None, needs_beams=True)
     stations = full.network.station_names
-    for name in set(active) - set(stations):
-        raise InputError(f"active names {name!r}, which is no station.")
-    structure = Structure(build_subproblem(full.model))
-    for j in structure.links[len(stations) :]:
-        raise Refusal(f"'{name_of(structure.program.variables[j])}' is an added integer: use solve().")
+    for name in active:
+        if name not in stations:
+            raise InputError(f"active names {name!r}, which is no station.")
+    problem = Problem(build_subproblem(full.model))
+    if len(added := problem.integers[len(stations) :]):
+        raise Refusal(f"'{name_of(problem.program.variables[added[0]])}' is an added integer: use solve().")
     pattern = np.isin(stations, list(active)).astype(float)
-    outcome = open_subproblem(structure, Run(full, Settings(load_registry(), subproblem=solver))).solve(
-        pattern
-    )
+    outcome = open_oracle(problem, Run(full, roles=Roles(subproblem=solver))).solve(pattern)
 
     cuts = outcome.certificate.feasibility if outcome.bound == inf else outcome.certificate.optimality
     values = cuts.at(pattern)
     if outcome.bound == inf and not (values > 0).any():  # proven by counting antennas: wake another station
-        constant, coefficients = 1.0, pattern - 1
+        cut = Cuts(np.ones(1), pattern[None] - 1)
     elif len(cuts):
-        constant, coefficients = cuts.constants[values.argmax()], cuts.coefficients[values.argmax()]
+        cut = cuts[[int(values.argmax())]]
+        if outcome.bound == inf or problem.shortcuts.objective_fits_kernel:
+            cut = cut.clipped(0.0)  # the left side is at least 0
     else:
-        constant, coefficients = -inf, 0 * pattern
-    if (
-        outcome.bound == inf or structure.objective_fits_kernel
-    ):  # the left side is at least 0, so no term need do more
-        coefficients = np.maximum(coefficients, -max(constant + np.maximum(coefficients, 0).sum(), 0))
+        cut = Cuts(np.array([-inf]), 0 * pattern[None])
     y, plan = outcome.duals, outcome.plan
     return SubproblemResult(
         status="solved" if plan else "infeasible" if outcome.bound == inf else "unknown",
         cost=plan.objective if plan else None,
         beams=plan.beams if plan else None,
-        duals={} if y is None else {cone.name: y[cone.rows] for cone in structure.program.cones},
-        constant=float(constant),
-        coefficients=dict(zip(stations, coefficients.tolist(), strict=True)),
+        duals={} if y is None else {cone.name: y[cone.rows] for cone in problem.program.cones},
+        constant=float(cut.constants[0]),
+        coefficients=dict(zip(stations, cut.coefficients[0].tolist(), strict=True)),
     )

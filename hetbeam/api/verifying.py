@@ -18,6 +18,9 @@ from hetbeam.network.network import Network
 from hetbeam.network.result import Result
 from hetbeam.proof.verification import Plan, verified
 
+SAME_DB = 1e-3  # another tool's file may round its SINRs
+SAME_POWER_W = 1e-12
+
 
 def verify(
     problem: Any,
@@ -36,42 +39,45 @@ def verify(
         raise InputError(f"{where} has no beams to verify: its status is {result.status}.")
     if uncertainty is None and isinstance(problem, Network | str | Path):
         uncertainty = result.uncertainty
-    structure = read_problem(problem, extend, uncertainty, needs_beams=False)
-    network, program, beams = structure.network, structure.program, result.beams
+    read = read_problem(problem, extend, uncertainty, needs_beams=False)
+    network, program, beams = read.network, read.program, result.beams
     if beams.shape != network.channel.shape:
         raise InputError(
             f"{where}: beams has shape {beams.shape}, but the channel {network.channel.shape}. "
             "Is it this network's result?"
         )
-    for name in set(result.active) - set(network.station_names):
-        raise InputError(f"{where}: active names {name!r}, which is no station. Is it this network's result?")
+    for name in result.active:
+        if name not in network.station_names:
+            raise InputError(
+                f"{where}: active names {name!r}, which is no station. Is it this network's result?"
+            )
 
-    x = np.clip(0.0, structure.lower, structure.upper)
-    x[structure.layout.active] = active = np.isin(network.station_names, result.active)
-    x[structure.layout.radiated] = physics.radiated_w(network, beams)
-    for j in structure.stored_columns:
+    x = np.clip(0.0, read.lower, read.upper)
+    x[read.radio.form.active] = active = np.isin(network.station_names, result.active)
+    x[read.radio.form.radiated] = physics.radiated_w(network, beams)
+    for j in read.stored_columns:
         name = name_of(program.variables[j])
         if name in result.values:
             x[j] = result.values[name]
         elif (
-            j >= len(structure.layout.variables)
+            j >= len(read.radio.form.variables)
             and not isinstance(program.variables[j], str)
             and program.lower[j] < program.upper[j]
         ):
             raise InputError(f"{where} has no value for '{name}': solve again with the same extensions.")
-    found = verified(structure, x, beams)
+    found = verified(read, x, beams)
     faults = [] if isinstance(found, Plan) else found
     recomputed: dict[str, Any] = {"power_w": physics.drawn_w(network, active, beams).sum()}
     recomputed |= {"objective": found.objective} if isinstance(found, Plan) else {}
     for field, true in recomputed.items():
         stated = getattr(result, field)
-        if stated is not None and not abs(stated - true) <= physics.TOLERANCE * abs(true) + 1e-12:
+        if stated is not None and not abs(stated - true) <= physics.TOLERANCE * abs(true) + SAME_POWER_W:
             faults.append(f"{field} is {stated:.8g}, but the beams give {true:.8g}")
     if result.sinr_db is not None and not faults and uncertainty == result.uncertainty:
         achieved = physics.decibels(physics.sinr(network, beams))
-        for k in np.flatnonzero(structure.served & ~np.isclose(result.sinr_db, achieved, rtol=0, atol=1e-3))[
-            :1
-        ]:
+        differs = read.radio.served & ~np.isclose(result.sinr_db, achieved, rtol=0, atol=SAME_DB)
+        if differs.any():
+            k = int(differs.argmax())
             faults.append(
                 f"sinr_db of {network.user_names[k]} is {result.sinr_db[k]:.6g}, "
                 f"but the beams give {achieved[k]:.6g}"

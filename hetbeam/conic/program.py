@@ -31,6 +31,15 @@ class Cone:
     def size(self) -> int:
         return self.rows.stop - self.rows.start
 
+    @property
+    def heads(self) -> range:
+        """The rows that bound the others: one, or two in a rotated cone. A matrix cone has none."""
+        return range(self.rows.start, self.rows.start + HEADS.get(self.kind, 0))
+
+    @property
+    def tail(self) -> range:
+        return range(self.heads.stop, self.rows.stop)
+
 
 @dataclass(frozen=True, eq=False)
 class NonconicRow:
@@ -87,6 +96,18 @@ class Program:
     def columns_in(self, cone: Cone) -> np.ndarray:
         pointers = self.A.indptr
         return np.unique(self.A.indices[pointers[cone.rows.start] : pointers[cone.rows.stop]])
+
+    def on_integers_alone(self, cone: Cone) -> bool:
+        return bool(self.integer[self.columns_in(cone)].all())
+
+    def terms_of(self, row: int) -> tuple[np.ndarray, np.ndarray]:
+        """The columns and the coefficients of one row."""
+        entries = slice(self.A.indptr[row], self.A.indptr[row + 1])
+        return self.A.indices[entries], self.A.data[entries]
+
+    def rows_at(self, x: np.ndarray) -> np.ndarray:
+        """A x + b."""
+        return self.A @ x + self.b
 
 
 def name_of(source: Any) -> str:

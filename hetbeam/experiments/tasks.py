@@ -131,13 +131,11 @@ def check_workers(workers: Workers, entries: Iterable[dict], plugins: tuple[Atta
     return answer
 
 
-def _own_methods() -> dict[str, Callable]:
-    methods = getattr(sys.modules.get("hetbeam.methods.table"), "METHODS", {})
-    return {name: method for name, method in methods.items() if not _is_shipped(method)}
-
-
-def _is_shipped(method: Any) -> bool:
-    return method is None or (getattr(method, "__module__", None) or "").startswith("hetbeam.")
+def _own_methods() -> dict[str, Any]:
+    table = sys.modules.get("hetbeam.methods.table")  # if it was never imported, none was registered
+    if table is None:
+        return {}
+    return {name: method for name, method in table.METHODS.items() if name not in table.SHIPPED}
 
 
 # The rest runs in a sandbox.
@@ -193,8 +191,8 @@ def _check_name(what: str, name: str | None, known: list[str]) -> None:
         raise InputError(f"{what} {name!r} is unknown: use one of {', '.join(dict.fromkeys(known))}.{close}")
 
 
-def _prepare(task: Task, own_method: Callable | None) -> Callable[[], Row]:
-    from hetbeam.methods.table import METHODS
+def _prepare(task: Task, own_method: Any) -> Callable[[], Row]:
+    from hetbeam.methods.table import METHODS, SHIPPED
 
     for plugin in task.plugins:
         _load_plugin(plugin)
@@ -202,7 +200,7 @@ def _prepare(task: Task, own_method: Callable | None) -> Callable[[], Row]:
     method = arguments.get("method", "auto")
     if own_method is not None:
         METHODS[method] = own_method
-    if method in METHODS and not _is_shipped(METHODS[method]):
+    if method in METHODS and method not in SHIPPED:
         _warm_up()
     else:
         _warm_up(**{key: arguments.get(key) for key in ("solvers_file", *SOLVER_ARGUMENTS)}, method=method)

@@ -3,116 +3,130 @@
 from __future__ import annotations
 
 from math import inf
+from typing import Any
 
 import numpy as np
 
 from hetbeam.conic.program import Program
 from hetbeam.conic.reduction import Reduction
-from hetbeam.decomposition.oracles.conic import ConicSubproblem
+from hetbeam.decomposition.oracles.conic import ConicOracle
+from hetbeam.decomposition.oracles.nonconvex import NonconvexOracle
+from hetbeam.decomposition.oracles.oracle import Oracle
 from hetbeam.errors import Refusal
 from hetbeam.methods.audit import audit
-from hetbeam.problem.forms import BeamLayout
-from hetbeam.problem.restriction import Restriction
-from hetbeam.problem.scaling import substitution
-from hetbeam.proof.verification import Plan, variants_of, verified
+from hetbeam.problem.problem import Problem
+from hetbeam.problem.scaling import WHOLE_MODEL_STRETCH, substitution
+from hetbeam.problem.strengthening import strengthened
+from hetbeam.run.budget import Budget
 from hetbeam.run.run import Run
+from hetbeam.solvers.adapters import Answer
 from hetbeam.solvers.registry import Solver
+
+SHARE_OF_GAP = 0.9  # asked of the solver: the rest is for the polish
+SAME_CONSTANT = 1e-9  # relative
+EVERY_NODE_UP_TO, THEN_EVERY = 200, 50  # which nodes get a step in the history
+
+
+def monolithic_obstacle(problem: Problem) -> str | None:
+    component = problem.program.needs().get("psd")
+    return f"'{component}' is semidefinite, which no mixed-integer solver takes" if component else None
 
 
 def monolithic(run: Run) -> None:
     run.options()
-    program = run.structure.strengthened()
-    solver = run.choose("monolithic", program.needs())
-    audit(run, solver.name, _search(run, program, solver))
+    program = strengthened(run.problem)
+    solver = run.roles.choose("monolithic", program.needs())
+    audit(run, solver.name, _Search(run, program, solver).run_to_end())
 
 
-def _search(run: Run, program: Program, solver: Solver) -> str:
+class _Search:
     """A solver's plan may leak power through binaries of 1e-7. So round them, solve for the beams again,
-    and verify. If that costs more than was claimed, exclude the pattern and go on.
-
-    Return how the solver ended.
+    and verify: that is the polish. If it costs more than was claimed, exclude the pattern and go on.
     """
-    structure = run.structure
-    free = program.lower < program.upper
-    free[structure.links] = True
-    reduction = Reduction(program, substitution(structure, program, program.lower, free, stretch=10.0))
-    if reduction.ray is not None:
-        return "infeasible"
-    unit = reduction.substitution.cost_unit
-    offset, places = (
-        reduction.program.offset * unit,
-        np.searchsorted(reduction.substitution.columns, structure.links),
-    )
-    session = solver.open(reduction.program, "monolithic")
-    excluded_bound, earlier_nodes = inf, 0
 
-    def on_node(nodes: int, bound: float, objective: float) -> None:
-        if earlier_nodes + nodes > run.iterations and bound < inf:
-            run.iterations = earlier_nodes + nodes
-            run.raise_bound(min(bound * unit + offset, excluded_bound))
-            if nodes < 200 or nodes % 50 == 0:
-                run.record(claimed=objective * unit + offset)
+    def __init__(self, run: Run, program: Program, solver: Solver) -> None:
+        self.run, self.solver, problem = run, solver, run.problem
+        free = program.lower < program.upper
+        free[problem.integers] = True
+        scaled = substitution(problem.radio, program, program.lower, free, WHOLE_MODEL_STRETCH)
+        self.reduction = Reduction(program, scaled)
+        self.unit, self.offset = scaled.cost_unit, self.reduction.program.offset * scaled.cost_unit
+        self.places = np.searchsorted(scaled.columns, problem.integers)  # of the pattern, in the solver
+        self.excluded_bound = inf  # on the patterns that the solver no longer holds
+        self.earlier_nodes = 0
 
-    session.on_node = on_node
-    settings = run.settings
-    # The solver measures its gap without the objective's constant, which only the floor may stand in for.
-    gap = 0.9 * settings.gap if abs(offset - structure.floor) <= 1e-9 * abs(offset) else 0.0
-    while not (run.is_closed or run.at_limit()):
-        nodes = None if settings.max_iterations is None else settings.max_iterations - run.iterations
-        answer = session.solve(run.limits(gap=gap, abs_gap=settings.abs_gap / unit / 2, node_limit=nodes))
-        run.iterations = earlier_nodes = earlier_nodes + max(answer.nodes, 1)
-        if answer.status == "unbounded":
-            raise Refusal(
-                f"The objective '{structure.objective.name}' seems to have no minimum: bound its variables."
-            )
-        if answer.status == "failed" or (answer.status == "infeasible" and not run.plan):
-            run.bound = -inf  # what the solver said on its way to that is in doubt too
-            return answer.status
-        pattern = None if answer.x is None else np.round(answer.x[places]) + 0.0
-        bound = answer.bound * unit + offset
-        own_bound = bound if pattern is None else max(bound, _polish(run, solver, pattern))
-        run.raise_bound(min(inf if answer.status == "infeasible" else bound, excluded_bound))
-        run.record()
-        if answer.status == "interrupted":
-            raise KeyboardInterrupt
-        binary = (program.lower[structure.links] >= 0).all() and (program.upper[structure.links] <= 1).all()
-        if (
-            pattern is None
-            or answer.status != "optimal"
-            or not binary
-            or bound >= run.objective - run.tolerance
-        ):
-            break
-        excluded_bound = min(excluded_bound, own_bound)
-        row = np.zeros(len(reduction.program.cost))
-        row[places] = 1 - 2 * pattern
-        session.add_row((row, pattern.sum() - 1))
-    return "optimal" if run.is_closed else "stopped"
+    def run_to_end(self) -> str:
+        """Return how the solver ended: optimal, stopped, infeasible or failed."""
+        run, ledger, problem = self.run, self.run.ledger, self.run.problem
+        if self.reduction.ray is not None:
+            return "infeasible"
+        session = self.solver.open(self.reduction.program, "monolithic")
+        session.on_node = self._on_node
+        is_binary = (problem.lower[problem.integers] >= 0).all() and (
+            problem.upper[problem.integers] <= 1
+        ).all()
+        while not (ledger.is_closed or run.at_limit()):
+            seconds = run.budget.remaining
+            answer = session.solve(run.limits(**self._limits()))
+            run.budget.iterations = self.earlier_nodes = self.earlier_nodes + max(answer.nodes, 1)
+            if answer.status == "unbounded":
+                name = problem.objective.name
+                raise Refusal(f"The objective '{name}' seems to have no minimum: bound its variables.")
+            if answer.status == "failed" or (answer.status == "infeasible" and not ledger.plan):
+                ledger.drop_claims()  # what the solver said on its way to that is in doubt too
+                return answer.status
+            if answer.status == "stopped":
+                run.stop_with_solver(seconds)
+            pattern, pattern_bound = self._take(answer)
+            if answer.status == "interrupted":
+                raise KeyboardInterrupt
+            is_final = answer.status != "optimal" or self._value(answer.bound) >= ledger.cutoff
+            if pattern is None or is_final or not is_binary:
+                break
+            self.excluded_bound = min(self.excluded_bound, pattern_bound)
+            row = np.zeros(len(self.reduction.program.cost))
+            row[self.places] = 1 - 2 * pattern
+            session.add_row((row, pattern.sum() - 1))
+        return "optimal" if ledger.is_closed else "stopped"
 
+    def _limits(self) -> dict[str, Any]:
+        settings, left = self.run.settings, self.run.budget.iterations_left
+        # The solver measures its gap without the objective's constant, which only the floor may stand in for.
+        is_from_floor = abs(self.offset - self.run.problem.floor) <= SAME_CONSTANT * abs(self.offset)
+        return {
+            "gap": SHARE_OF_GAP * settings.gap if is_from_floor else 0.0,
+            "abs_gap": settings.abs_gap / self.unit / 2,
+            "node_limit": None if left == inf else int(left),
+        }
 
-def _polish(run: Run, solver: Solver, pattern: np.ndarray) -> float:
-    """Offer the best verified plan with these integers, and return a bound on them."""
-    structure = run.structure
-    if not structure.program.nonconic:
-        polisher = run.settings.registry.choose("subproblem", structure.program.needs())
-        run.solvers["polish"] = polisher.name
-        subproblem = ConicSubproblem(structure, run, polisher)
-        subproblem.timed = False  # a plan found just inside the limit must still be verified
-        outcome = subproblem.solve(pattern, cutoff=run.objective)
-        run.offer(outcome.plan)
-        run.doubt(outcome.faults if not outcome.plan and outcome.bound < run.objective else [])
-        return outcome.bound
-    program = structure.program
-    reduction = Reduction(program, substitution(structure, program, *Restriction(structure).at(pattern)))
-    if reduction.ray is not None:
-        return inf
-    limits = run.limits(gap=1e-7, time_limit=max(run.remaining, 5.0) if run.remaining < inf else None)
-    answer = solver.open(reduction.program, "monolithic").solve(limits)
-    if answer.x is not None:
-        assert isinstance(structure.layout, BeamLayout)
-        x = reduction.primal(np.clip(answer.x, reduction.program.lower, reduction.program.upper))
-        for beams in variants_of(structure, structure.layout.beams(x)):
-            found = verified(structure, x, beams)
-            run.offer(found) if isinstance(found, Plan) else run.doubt(found)
-    bound = (answer.bound + reduction.program.offset) * reduction.substitution.cost_unit
-    return bound if answer.status in ("optimal", "stopped") else -inf
+    def _value(self, in_solver: float) -> float:
+        return in_solver * self.unit + self.offset
+
+    def _take(self, answer: Answer) -> tuple[np.ndarray | None, float]:
+        """Enter the solver's polished plan and its bound. Return the plan's pattern, and a bound on that."""
+        ledger, pattern = self.run.ledger, None
+        bound = pattern_bound = inf if answer.status == "infeasible" else self._value(answer.bound)
+        if answer.x is not None:
+            pattern = np.round(answer.x[self.places]) + 0.0
+            outcome = self._polisher().solve(pattern, cutoff=ledger.objective)
+            ledger.enter(outcome)
+            pattern_bound = max(bound, outcome.bound)
+        ledger.claim_bound(min(bound, self.excluded_bound))
+        self.run.record()
+        return pattern, pattern_bound
+
+    def _polisher(self) -> Oracle:
+        run, problem = self.run, self.run.problem
+        if problem.program.nonconic:
+            return NonconvexOracle(problem, run, self.solver)
+        solver = run.roles.registry.choose("subproblem", problem.program.needs())
+        run.roles.used["polish"] = solver.name
+        return ConicOracle(problem, run, solver, Budget())  # a plan found just in time must still be verified
+
+    def _on_node(self, nodes: int, bound: float, objective: float) -> None:
+        run = self.run
+        if self.earlier_nodes + nodes > run.budget.iterations and bound < inf:
+            run.budget.iterations = self.earlier_nodes + nodes
+            run.ledger.claim_bound(min(self._value(bound), self.excluded_bound))
+            if nodes < EVERY_NODE_UP_TO or nodes % THEN_EVERY == 0:
+                run.record(claimed=self._value(objective))

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
-from hetbeam.decomposition.search import Search
-from hetbeam.decomposition.subgradient import subgradient
+from hetbeam.decomposition.benders_variants import benders_obstacle, solve_by_benders
+from hetbeam.decomposition.search import LimitReached, Search
+from hetbeam.decomposition.subgradient_variants import solve_by_subgradient
+from hetbeam.decomposition.tree.method import tree, tree_obstacle
 from hetbeam.errors import InputError
 from hetbeam.methods.heuristics.association import association
 from hetbeam.methods.heuristics.deflation import deflation
@@ -14,24 +17,63 @@ from hetbeam.methods.heuristics.gsbf import gsbf
 from hetbeam.methods.heuristics.inflation import inflation
 from hetbeam.methods.heuristics.random import random
 from hetbeam.methods.heuristics.sparse import sparse
-
-Method = Callable[[Search], Any]
-
-EXACT = ("tree", "benders", "monolithic")
-# The others can work on a network that is too large for its beams to be built in Pyomo.
-NEED_BEAMS = ("benders", "monolithic", "inflation", "deflation", "sparse", "gsbf")
-_HEURISTICS = (subgradient, random, inflation, deflation, sparse, association, gsbf)
-METHODS: dict[str, Method | None] = {**dict.fromkeys(EXACT), **{m.__name__: m for m in _HEURISTICS}}
-_SHIPPED = frozenset({"auto", *METHODS})
+from hetbeam.methods.monolithic import monolithic, monolithic_obstacle
+from hetbeam.problem.problem import Problem
+from hetbeam.proof.verification import Plan
+from hetbeam.run.run import Run
 
 
-def register_method(name: str, method: Method) -> None:
+@dataclass(frozen=True)
+class Exact:
+    """A method that proves its answer, given time."""
+
+    solve: Callable[[Run], None]
+    obstacle: Callable[[Problem], str | None]  # why it cannot take a model, naming the component
+    needs_beams: bool = False  # in Pyomo. Without them, a network of any size can be read
+
+
+@dataclass(frozen=True)
+class Heuristic:
+    """A function that proposes patterns to a `Search`."""
+
+    function: Callable[[Search], Any]
+    needs_beams: bool = False
+
+    def solve(self, run: Run) -> None:
+        search = Search(run)
+        try:
+            returned = self.function(search)
+            if returned is not None and not isinstance(returned, Plan):
+                search.evaluate(returned)
+        except LimitReached:
+            pass
+
+
+EXACT = {
+    "tree": Exact(tree, tree_obstacle),
+    "benders": Exact(solve_by_benders, benders_obstacle, needs_beams=True),
+    "monolithic": Exact(monolithic, monolithic_obstacle, needs_beams=True),
+}
+METHODS: dict[str, Exact | Heuristic] = {
+    **EXACT,
+    "subgradient": Heuristic(solve_by_subgradient),
+    "random": Heuristic(random),
+    "inflation": Heuristic(inflation, needs_beams=True),
+    "deflation": Heuristic(deflation, needs_beams=True),
+    "sparse": Heuristic(sparse, needs_beams=True),
+    "association": Heuristic(association),
+    "gsbf": Heuristic(gsbf, needs_beams=True),
+}
+SHIPPED = frozenset({"auto", *METHODS})
+
+
+def register_method(name: str, method: Callable[[Search], Any]) -> None:
     """Make `method(search)` available to `solve` and to sweeps under this name.
 
     It calls `search.evaluate(active)` on patterns of its choice, and may return one more to evaluate.
     """
-    if name in _SHIPPED:
-        raise InputError(f"{name!r} is a built-in method: register yours under another name.")
     if not (isinstance(name, str) and callable(method)):
         raise InputError("register_method takes a name and a function of one argument, the search.")
-    METHODS[name] = method
+    if name in SHIPPED:
+        raise InputError(f"{name!r} is a built-in method: register yours under another name.")
+    METHODS[name] = Heuristic(method)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -14,6 +15,18 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+
+
+class Stop(StrEnum):
+    """Why a solve ended. Each member equals its text, as in `result.stop_reason == "time_limit"`."""
+
+    PROVED = "proved"  # the gap closed, or the problem is infeasible
+    FINISHED = "finished"  # a heuristic ran to its end
+    TIME_LIMIT = "time_limit"
+    ITERATION_LIMIT = "iteration_limit"
+    SOLVER_LIMIT = "solver_limit"  # one that was set in a solver's own options
+    INTERRUPTED = "interrupted"
+    STALLED = "stalled"  # an exact method could prove no more. The notes say why
 
 
 @dataclass(frozen=True)
@@ -47,7 +60,7 @@ class Result:
     drawn_w: np.ndarray | None = None  # for each station
     iterations: int = 0
     seconds: float = 0.0
-    notes: list[str] = field(default_factory=list)  # which way was taken, and why it stopped
+    notes: list[str] = field(default_factory=list)  # which way was taken, and what to be aware of
     explanation: list[str] = field(default_factory=list)  # why the problem is infeasible
     target_drop_db: float | None = None  # if infeasible: how far all targets must fall
     prices: dict[str, dict[str, float]] = field(default_factory=dict)  # sinr_db, max_power_w, rows
@@ -56,6 +69,7 @@ class Result:
     uncertainty: float | None = None  # the theta that the solve was asked for
     history: list[Step] = field(default_factory=list)
     network: Network | None = None  # as solved, with the model's targets, caps and costs; not stored
+    stop_reason: Stop | None = None  # None in a file that does not record it
 
     @property
     def format(self) -> int:

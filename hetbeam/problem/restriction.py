@@ -1,4 +1,7 @@
-"""What a pattern fixes: the integers, and the beams that they hold at zero."""
+"""What a pattern fixes: the integers, and the variables that they hold at zero.
+
+A cone such as ‖W‖² ≤ 0 has no interior and no dual, so its variables go before a solver sees it.
+"""
 
 from __future__ import annotations
 
@@ -6,98 +9,99 @@ from collections import defaultdict
 
 import numpy as np
 
-from hetbeam.conic.program import HEADS, Cone, Program, key_of
-from hetbeam.problem.problem import Structure
+from hetbeam.conic.program import Cone, Program, key_of
+from hetbeam.problem.problem import Problem
+
+NO_SWITCH = -1
 
 
 class Restriction:
-    """A cone such as ‖W‖² ≤ 0 has no interior and no dual, so its variables go before a solver sees it."""
+    """A switch is an added binary that holds some beam weights at zero while it is 0."""
 
-    def __init__(self, structure: Structure) -> None:
-        self.structure = structure
-        self._station = structure.network.station_of_antenna
-        self._switches = self._find_switches()
-        loose_caps = [cone for l, cone in structure.standard["power_cap"].items() if not structure.metered[l]]
-        self._edited = [cone for cone in (*loose_caps, *structure.added) if cone.kind != "psd"]
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.program, self.radio = problem, problem.program, problem.radio
+        self._edited = [cone for cone in (*self.radio.unmetered_caps, *problem.added) if cone.kind != "psd"]
+        self._switches = [switch for cone in problem.added for switch in self._switches_in(cone)]
+        # Covariances are conditioned block by block, so a single entry of one cannot leave.
+        self._may_leave = (self.program.lower <= 0) & (self.program.upper >= 0)
+        self._may_leave[np.setdiff1d(self.radio.form.columns, self.radio.form.amplitudes)] = False
 
     def at(self, pattern: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The values of the fixed columns, and which columns are free."""
-        structure = self.structure
-        program, layout = structure.program, structure.layout
+        """The values of the fixed columns, with 0 for the others, and which columns are free."""
+        program, radio, form = self.program, self.radio, self.radio.form
         free = program.lower < program.upper
         origin = np.where(free, 0.0, program.lower)
-        origin[structure.links], free[structure.links] = pattern, False
-        free[
-            layout.radiated[structure.capped & (origin[layout.active] * structure.network.max_power_w == 0)]
-        ] = False
-        free[layout.columns[self.switches(pattern) >= 0]] = False
-        while True:
-            count = free.sum()
-            silent = structure.metered & ~free[layout.radiated] & (origin[layout.radiated] == 0)
-            free[
-                layout.columns[silent[self._station[layout.antenna]] | silent[self._station[layout.partner]]]
-            ] = False
-            values = program.A @ origin + program.b if self._edited else origin
-            for cone in self._edited:
-                free[self._forced_to_zero(cone, values, free)] = False
-            if free.sum() == count or not self._edited:
-                return origin, free
+        origin[self.problem.integers], free[self.problem.integers] = pattern, False
 
-    def _forced_to_zero(self, cone: Cone, values: np.ndarray, free: np.ndarray) -> np.ndarray:
+        has_no_power = radio.capped & (origin[form.active] * radio.network.max_power_w == 0)
+        free[form.radiated[has_no_power]] = False
+        free[form.columns[self.switches(pattern) != NO_SWITCH]] = False
+        self._silence(origin, free)
+
+        # An edited row may force more to zero, and that may close another row in turn.
+        constants = program.rows_at(origin)
+        while self._edited:
+            count = free.sum()
+            for cone in self._edited:
+                free[self._forced_to_zero(cone, constants, free)] = False
+            self._silence(origin, free)
+            if free.sum() == count:
+                break
+        return origin, free
+
+    def _silence(self, origin: np.ndarray, free: np.ndarray) -> None:
+        """Fix the beams of each station whose `radiated` is fixed at zero."""
+        radio, form = self.radio, self.radio.form
+        silent_station = radio.metered & ~free[form.radiated] & (origin[form.radiated] == 0)
+        silent = silent_station[radio.network.station_of_antenna]
+        free[form.columns[silent[form.antenna] | silent[form.partner]]] = False
+
+    def _forced_to_zero(self, cone: Cone, constants: np.ndarray, free: np.ndarray) -> np.ndarray:
         """The free columns for which this cone leaves no value but 0."""
-        program, A = self.structure.program, self.structure.program.A
 
         def free_terms(row: int) -> tuple[np.ndarray, np.ndarray]:
-            columns, coefficients = (part[A.indptr[row] : A.indptr[row + 1]] for part in (A.indices, A.data))
+            columns, coefficients = self.program.terms_of(row)
             return columns[free[columns]], coefficients[free[columns]]
 
-        tail = range(cone.rows.start + HEADS[cone.kind], cone.rows.stop)
         forced: list[int] = []
-        for head in range(cone.rows.start, tail.start):
-            if values[head]:
+        for head in cone.heads:
+            if constants[head]:
                 continue
             columns, coefficients = free_terms(head)
-            alone = cone.kind == "zero" and len(columns) == 1
-            if alone or ((coefficients < 0).all() and (program.lower[columns] == 0).all()):
-                singles = (free_terms(row)[0] for row in tail if not values[row])
-                forced += [*columns, *(single[0] for single in singles if len(single) == 1)]
+            is_one_equation = cone.kind == "zero" and len(columns) == 1
+            cannot_be_positive = (coefficients < 0).all() and (self.program.lower[columns] == 0).all()
+            if is_one_equation or cannot_be_positive:
+                # The head is 0, and then so is each row of the tail. One with a single term fixes it.
+                tail = (free_terms(row)[0] for row in cone.tail if not constants[row])
+                forced += [*columns, *(terms[0] for terms in tail if len(terms) == 1)]
         zeros = np.array(forced, dtype=int)
-        zeros = zeros[(program.lower[zeros] <= 0) & (program.upper[zeros] >= 0)]
-        # Covariances are whitened block by block, so a single entry cannot leave.
-        return np.setdiff1d(zeros, self.structure.layout.columns) if self.structure.is_semidefinite else zeros
+        return zeros[self._may_leave[zeros]]
 
     def switches(self, pattern: np.ndarray) -> np.ndarray:
-        """For each beam column, the place in the pattern of an added binary that holds it at zero, or −1."""
-        switches = np.full(len(self.structure.layout.columns), -1)
+        """For each beam column, the place in the pattern of a switch that is 0 and holds it, or NO_SWITCH."""
+        switches = np.full(len(self.radio.form.columns), NO_SWITCH)
         for place, beams in self._switches:
             if not pattern[place]:
                 switches[beams] = place
         return switches
 
-    def _find_switches(self) -> list[tuple[int, np.ndarray]]:
-        """The added rows of the form ‖some beams‖ ≤ M·binary, squared or not."""
-        structure = self.structure
-        program, found = structure.program, []
-        count = np.diff(program.A.indptr)
-        for cone in structure.added:
-            if cone.kind not in ("soc", "rotated"):
-                continue
-            first_tail = cone.rows.start + HEADS[cone.kind]
-            tail = slice(first_tail, cone.rows.stop)
-            columns = program.A.indices[program.A.indptr[tail.start] : program.A.indptr[tail.stop]]
-            if (
-                (count[tail] != 1).any()
-                or program.b[tail].any()
-                or not np.isin(columns, structure.layout.columns).all()
-            ):
-                continue
-            for head in range(cone.rows.start, first_tail):
-                if count[head] == 1 and not program.b[head]:
-                    j = program.A.indices[program.A.indptr[head]]
-                    if program.integer[j] and program.lower[j] >= 0 and not structure.is_semidefinite:
-                        beams = np.flatnonzero(np.isin(structure.layout.columns, columns))
-                        found.append((int(np.searchsorted(structure.links, j)), beams))
-        return found
+    def _switches_in(self, cone: Cone) -> list[tuple[int, np.ndarray]]:
+        """If the row is ‖beam weights‖ ≤ M·binary, squared or not: the binary's place, and the weights."""
+        if cone.kind not in ("soc", "rotated"):
+            return []
+        program, form = self.program, self.radio.form
+        held = [self._only_column(row) for row in cone.tail]
+        if not np.isin(held, form.amplitudes).all():
+            return []
+        beams = np.flatnonzero(np.isin(form.columns, held))
+        heads = [self._only_column(row) for row in cone.heads]
+        binaries = [j for j in heads if j >= 0 and program.integer[j] and program.lower[j] >= 0]
+        return [(int(np.searchsorted(self.problem.integers, j)), beams) for j in binaries]
+
+    def _only_column(self, row: int) -> int:
+        """The column of which this row is a multiple, or −1."""
+        columns, _ = self.program.terms_of(row)
+        return int(columns[0]) if len(columns) == 1 and not self.program.b[row] else -1
 
 
 def transfer_duals(source: Program, y: np.ndarray, target: Program) -> np.ndarray:

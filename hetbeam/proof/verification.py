@@ -12,7 +12,16 @@ import pyomo.environ as pyo
 from hetbeam.conic.expressions import evaluate, violation
 from hetbeam.conic.program import Cone, Program, name_of
 from hetbeam.network import physics
-from hetbeam.problem.problem import Structure
+from hetbeam.problem.problem import Problem
+from hetbeam.problem.radio import Radio
+
+NEGLIGIBLE = 1e-4  # of a beam's norm: a weight below this may be a solver's round-off of 0
+
+
+class BrokenRow(str):
+    """A fault's text, with the name of the row that is at fault."""
+
+    name: str
 
 
 @dataclass(frozen=True)
@@ -27,44 +36,38 @@ class Plan:
     ranks: list[int] | None = None
 
 
-def verified(structure: Structure, x: np.ndarray, beams: np.ndarray) -> Plan | list[str]:
+def verified(problem: Problem, x: np.ndarray, beams: np.ndarray) -> Plan | list[str]:
     """The plan with these beams and the other variables as in x, or its faults.
 
     Standard rows are checked by physics, and the others on their own Pyomo expressions.
     """
     if not (np.isfinite(beams).all() and np.isfinite(x).all()):
         return ["the beams are not all finite"]
-    x = with_beams(structure, x, beams)
-    program = structure.program
-    active = x[structure.layout.active] > 0.5
-    faults = _physical_faults(structure, active, beams)
-    size = abs(x)
-    if structure.is_semidefinite:  # an entry of w wᴴ is only as exact as the matrix's largest
-        size[structure.layout.columns] = size[structure.layout.columns].max()
-    faults += bound_faults(program, x, structure.lower, structure.upper, size)
-    unmetered = [cone for l, cone in structure.standard["power_cap"].items() if not structure.metered[l]]
-    faults += row_faults(program, x, structure.added + unmetered)
+    program, radio = problem.program, problem.radio
+    x = with_beams(radio, x, beams)
+    active = x[radio.form.active] > 0.5
+    faults = _physical_faults(radio, active, beams)
+    faults += bound_faults(program, x, problem.lower, problem.upper, radio.form.sizes(x))
+    faults += row_faults(program, x, problem.added + radio.unmetered_caps)
     if faults:
         return faults
-    objective = evaluate(structure.objective.expr, lambda v: _value(program, x, v))
-    return Plan(float(objective), active, beams, dict(zip(structure.keys, x.tolist(), strict=True)))
+    objective = evaluate(problem.objective.expr, lambda v: _value(program, x, v))
+    return Plan(float(objective), active, beams, dict(zip(problem.keys, x.tolist(), strict=True)))
 
 
-def variants_of(structure: Structure, raw: np.ndarray) -> Iterator[np.ndarray]:
+def variants_of(radio: Radio, raw: np.ndarray) -> Iterator[np.ndarray]:
     """A solver's beams with their powers refitted, as they are, and without what may be round-off of 0."""
-    for beams in (raw, np.where(abs(raw) > 1e-4 * np.linalg.norm(raw, axis=0), raw, 0)):
-        if (fitted := physics.fit_powers(structure.network, beams, structure.served)) is not None:
+    for beams in (raw, np.where(abs(raw) > NEGLIGIBLE * np.linalg.norm(raw, axis=0), raw, 0)):
+        if (fitted := physics.fit_powers(radio.network, beams, radio.served)) is not None:
             yield fitted
         yield beams
 
 
-def with_beams(structure: Structure, x: np.ndarray, beams: np.ndarray) -> np.ndarray:
+def with_beams(radio: Radio, x: np.ndarray, beams: np.ndarray) -> np.ndarray:
     """x with these beams, and `radiated` reset to their true power: slack in it must not satisfy a row."""
     x = x.copy()
-    structure.layout.fill(x, beams)
-    x[structure.layout.radiated[structure.metered]] = physics.radiated_w(structure.network, beams)[
-        structure.metered
-    ]
+    radio.form.fill(x, beams)
+    x[radio.form.radiated[radio.metered]] = physics.radiated_w(radio.network, beams)[radio.metered]
     return x
 
 
@@ -81,12 +84,14 @@ def row_faults(program: Program, x: np.ndarray, cones: list[Cone]) -> list[str]:
     listed = [cone.source for cone in cones] + [row.source for row in program.nonconic]
     sources = {id(source): source for source in listed}
     rows = [row for row in sources.values() if getattr(row, "ctype", pyo.Var) not in (pyo.Var, pyo.Objective)]
-    excesses = [(row, violation(row, lambda v: _value(program, x, v))) for row in rows]
-    return [
-        f"'{row.name}' is broken by {excess:.2g} of its largest term"
-        for row, excess in excesses
-        if not excess <= physics.TOLERANCE
-    ]
+    faults: list[str] = []
+    for row in rows:
+        excess = violation(row, lambda v: _value(program, x, v))
+        if not excess <= physics.TOLERANCE:
+            fault = BrokenRow(f"'{row.name}' is broken by {excess:.2g} of its largest term")
+            fault.name = row.name
+            faults.append(fault)
+    return faults
 
 
 def _value(program: Program, x: np.ndarray, variable: Any) -> float:
@@ -94,19 +99,20 @@ def _value(program: Program, x: np.ndarray, variable: Any) -> float:
     return (variable.value or 0.0) if column is None else float(x[column])
 
 
-def _physical_faults(structure: Structure, active: np.ndarray, beams: np.ndarray) -> list[str]:
-    network = structure.network
+def _physical_faults(radio: Radio, active: np.ndarray, beams: np.ndarray) -> list[str]:
+    network = radio.network
     radiated = physics.radiated_w(network, beams)
     faults = []
     for l in np.flatnonzero(
-        structure.capped & (radiated > network.max_power_w * active * (1 + physics.TOLERANCE))
+        radio.capped & (radiated > network.max_power_w * active * (1 + physics.TOLERANCE))
     ):
         limit = f"its cap is {network.max_power_w[l]:.6g} W" if active[l] else "it is asleep"
         faults.append(f"station {network.station_names[l]} radiates {radiated[l]:.6g} W, but {limit}")
-    for row, k in np.argwhere((beams != 0) & ~structure.usable)[:1]:
+    if len(forbidden := np.argwhere((beams != 0) & ~radio.usable)):
+        row, k = forbidden[0]
         station = network.station_names[network.station_of_antenna[row]]
         faults.append(f"station {station} serves user {network.user_names[k]}, but that link is fixed at 0")
-    missed = np.flatnonzero(structure.served & physics.missed_targets(network, beams))
+    missed = np.flatnonzero(radio.served & physics.missed_targets(network, beams))
     if len(missed):
         achieved = physics.decibels(physics.sinr(network, beams))
         faults += [

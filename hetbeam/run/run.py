@@ -1,8 +1,7 @@
-"""What was asked of a solve, and its state: the best plan, the best bound and the way there."""
+"""One solve: what was asked, and the ledger, budget, roles and history that its method works with."""
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from math import inf, isfinite
@@ -11,146 +10,134 @@ from typing import Any
 import numpy as np
 
 from hetbeam.errors import InputError
-from hetbeam.network.result import Step
-from hetbeam.problem.problem import Structure
-from hetbeam.proof.verification import Plan
-from hetbeam.solvers.registry import Limit, Registry, Role, Solver
+from hetbeam.network.result import Step, Stop
+from hetbeam.problem.problem import Problem
+from hetbeam.run.budget import Budget
+from hetbeam.run.ledger import Ledger
+from hetbeam.run.roles import Roles
+from hetbeam.solvers.adapters import Answer, Session
+from hetbeam.solvers.registry import Limit
 
-PRECISION = 1e-7  # a relative gap this small counts as closed, so that a gap of 0 can be asked for
+DEFAULT_GAP = 1e-4
+LEAST_SOLVER_SECONDS = 1e-3  # some solvers read a limit of 0 as none
+CLOCK_ERROR = 0.1  # of the time given: a solver that stops this near to its time limit stopped for that
+STOP_NOTES = {
+    Stop.TIME_LIMIT: "Stopped at the time limit.",
+    Stop.ITERATION_LIMIT: "Stopped at the iteration limit.",
+    Stop.SOLVER_LIMIT: "A solver stopped at a limit of its own: see its options.",
+    Stop.INTERRUPTED: "Interrupted.",
+}
 
 
 @dataclass(frozen=True)
 class Settings:
-    registry: Registry
-    solver: str | None = None  # fills every role that it can
-    master: str | None = None
-    subproblem: str | None = None
-    cuts: str = "perspective"
-    gap: float = 1e-4
+    """The arguments of `solve` that are neither limits nor solvers."""
+
+    gap: float = DEFAULT_GAP
     abs_gap: float = 0.0
-    deadline: float = inf  # on the clock of time.perf_counter
-    max_iterations: int | None = None
+    cuts: str = "perspective"
     threads: int | None = None
     seed: int = 0
     start: np.ndarray | None = None  # bool, for each station
     options: Mapping[str, Any] = field(default_factory=dict)  # of the method
+    master_model: Any = None
+    subproblem_model: Any = None
     progress: Callable[[Step], None] | None = None
+
+    @property
+    def has_given_parts(self) -> bool:
+        return self.master_model is not None or self.subproblem_model is not None
 
 
 class Run:
     """Methods write here as they go, so that an interruption loses nothing."""
 
-    def __init__(self, structure: Structure, settings: Settings, started: float | None = None) -> None:
-        self.structure, self.settings = structure, settings
-        self.started = time.perf_counter() if started is None else started
-        self.plan: Plan | None = None
-        self.bound = -inf  # inf: proven infeasible
-        self.all_on: Plan | None = None
-        self.iterations = 0
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings | None = None,
+        roles: Roles | None = None,
+        budget: Budget | None = None,
+    ) -> None:
+        self.problem, self.settings = problem, settings or Settings()
+        self.roles, self.budget = roles or Roles(), budget or Budget()
+        self.ledger = Ledger(problem, self.settings.gap, self.settings.abs_gap)
+        self.stopped: Stop | None = None  # what cut the method short, if anything did
         self.history: list[Step] = []
         self.notes: list[str] = []
-        self.faults: list[str] = []
-        self.solvers: dict[str, str] = {}
 
-    @property
-    def objective(self) -> float:
-        return self.plan.objective if self.plan else inf
+    def side_run(self, problem: Problem, budget: Budget, **settings: Any) -> Run:
+        """A run for a task of our own, such as an audit: default solvers, and none of this run's state."""
+        own = Settings(threads=self.settings.threads, **settings)
+        return Run(problem, own, Roles(self.roles.registry), budget)
 
-    @property
-    def span(self) -> float:
-        """The size that gaps are relative to."""
-        return abs(self.objective - self.structure.floor)
+    def options(self, **defaults: Any) -> dict[str, Any]:
+        """The method's own options, with these defaults. Any other is an error."""
+        if unknown := [name for name in self.settings.options if name not in defaults]:
+            known = f"It takes {', '.join(defaults)}." if defaults else "It takes none."
+            raise InputError(f"This method has no option {unknown[0]!r}. {known}")
+        return defaults | dict(self.settings.options)
 
-    @property
-    def tolerance(self) -> float:
-        """How far below the best plan the bound may end."""
-        if not self.plan:
-            return 0.0
-        return max(
-            self.settings.abs_gap, max(self.settings.gap, PRECISION) * self.span, 1e-13 * abs(self.objective)
-        )
+    # Stopping
 
-    @property
-    def is_closed(self) -> bool:
-        return self.bound >= self.objective - self.tolerance
-
-    @property
-    def remaining(self) -> float:
-        return self.settings.deadline - time.perf_counter()
+    def stop(self, reason: Stop) -> None:
+        """Record why the method ends early. The first reason stands, except that an interruption wins."""
+        if self.stopped is None or reason is Stop.INTERRUPTED:
+            self.stopped = reason
+            if reason in STOP_NOTES:
+                self.note(STOP_NOTES[reason])
 
     def at_limit(self) -> bool:
-        """Whether time or iterations have run out. It notes which."""
-        if self.remaining <= 0:
-            self.note("Stopped at the time limit.")
-        elif self.settings.max_iterations is not None and self.iterations >= self.settings.max_iterations:
-            self.note("Stopped at the iteration limit.")
-        else:
-            return False
-        return True
+        """Whether time or iterations have run out. If so, that is why the run stops."""
+        if reason := self.budget.limit_reached():
+            self.stop(reason)
+        return reason is not None
 
-    def limits(self, **more: Any) -> dict[Limit, Any]:
-        """What to pass to a solver now."""
-        time_limit = max(self.remaining, 1e-3) if isfinite(self.remaining) else None
+    # Solvers
+
+    def limits(self, budget: Budget | None = None, **more: Any) -> dict[Limit, Any]:
+        """What to pass to a solver now, under the run's budget or the given one."""
+        remaining = (budget or self.budget).remaining
         limits: dict[Any, Any] = {
-            "time_limit": time_limit,
+            "time_limit": max(remaining, LEAST_SOLVER_SECONDS) if isfinite(remaining) else None,
             "threads": self.settings.threads,
             "seed": self.settings.seed,
         }
         limits.update(more)
         return limits
 
-    def choose(self, role: Role, needs: Mapping[str, str], default: str | None = None) -> Solver:
-        """The solver for a role: the one named for it, the one named for all roles, or a default."""
-        settings = self.settings
-        name = {"master": settings.master, "subproblem": settings.subproblem}.get(role)
-        if name is None and settings.solver and role in settings.registry.named(settings.solver).roles:
-            general = settings.registry.named(settings.solver)
-            # A solver that is busy as the master may leave a subproblem that it cannot take to the default.
-            if (
-                general.name in settings.registry.able(role, needs)
-                or general.name not in self.solvers.values()
-            ):
-                name = general.name
-        solver = settings.registry.choose(role, needs, name or default)
-        self.solvers[role] = solver.name
-        return solver
+    def ask(self, session: Session, budget: Budget | None = None, **more: Any) -> Answer:
+        """Run a solver within the limits. A Ctrl-C that it caught is raised again."""
+        answer = session.solve(self.limits(budget, **more))
+        if answer.status == "interrupted":
+            raise KeyboardInterrupt
+        return answer
 
-    def options(self, **defaults: Any) -> dict[str, Any]:
-        """The method's own options, with these defaults. Any other is an error."""
-        for name in self.settings.options.keys() - defaults.keys():
-            known = f"It takes {', '.join(defaults)}." if defaults else "It takes none."
-            raise InputError(f"This method has no option {name!r}. {known}")
-        return defaults | dict(self.settings.options)
+    def stop_with_solver(self, seconds_given: float) -> None:
+        """Record that the search's solver stopped at a limit, and which one that was."""
+        if self.at_limit():
+            return
+        is_ours = self.budget.remaining < CLOCK_ERROR * seconds_given
+        self.stop(Stop.TIME_LIMIT if is_ours else Stop.SOLVER_LIMIT)
 
-    def offer(self, plan: Plan | None) -> None:
-        if plan and plan.active.all() and (not self.all_on or plan.objective < self.all_on.objective):
-            self.all_on = plan
-        if plan and plan.objective < self.objective:
-            self.plan = plan
-
-    def raise_bound(self, bound: float) -> None:
-        self.bound = max(self.bound, bound)
+    # The account of the solve
 
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
 
-    def doubt(self, faults: list[str]) -> None:
-        """Remember why beams that might have been the best failed verification."""
-        self.faults = self.faults or faults
-
     def names(self, active: np.ndarray) -> list[str]:
-        return [self.structure.network.station_names[l] for l in np.flatnonzero(active)]
+        return [self.problem.network.station_names[l] for l in np.flatnonzero(active)]
 
     def record(
         self, active: np.ndarray | None = None, cut: dict[str, Any] | None = None, claimed: float = inf
     ) -> None:
         """Add the present bounds to the history. A search passes the objective that it has yet to verify."""
-        objective = min(self.objective, claimed)
-        bound = min(self.bound, objective)
+        objective = min(self.ledger.objective, claimed)
+        bound = min(self.ledger.bound, objective)
         step = Step(
-            iteration=self.iterations,
-            seconds=time.perf_counter() - self.started,
+            iteration=self.budget.iterations,
+            seconds=self.budget.elapsed,
             bound=float(bound) if isfinite(bound) else None,
             objective=float(objective) if isfinite(objective) else None,
             active=None if active is None else self.names(active),

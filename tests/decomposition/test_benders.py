@@ -9,8 +9,8 @@ from reference import ANSWERS, REGISTRY, assert_solves, case, names, solvers_for
 import hetbeam
 from hetbeam.methods.audit import audit
 from hetbeam.models import build_master, build_phase_one, build_subproblem
-from hetbeam.problem.problem import Structure
-from hetbeam.run.run import Run, Settings
+from hetbeam.problem.problem import Problem
+from hetbeam.run.run import Run
 
 AWKWARD = ["core-tight-caps", "core-microwatts", "core-no-twins", "core-no-low-caps"]
 
@@ -61,12 +61,14 @@ def test_no_power_leaks_through_gurobis_binaries(name):
 
 def test_the_audit_catches_a_bound_that_is_too_high_and_a_false_infeasible():
     network = small_network()
-    best, structure = optimum(network), Structure(hetbeam.build(network))
+    best, problem = optimum(network), Problem(hetbeam.build(network))
     for ended, bound in (("optimal", best.objective + 1), ("infeasible", -np.inf)):
-        run = Run(structure, Settings(REGISTRY))
-        run.bound = bound
+        run = Run(problem)
+        run.ledger.claim_bound(bound)
         audit(run, "solver", ended)
-        assert run.bound <= best.objective + 1e-6 and run.objective == pytest.approx(best.objective)
+        assert run.ledger.bound <= best.objective + 1e-6 and run.ledger.objective == pytest.approx(
+            best.objective
+        )
         assert "audit" in run.notes[0]
 
 

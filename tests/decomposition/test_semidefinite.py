@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from reference import sinr_through
 
 import hetbeam
-from hetbeam.decomposition.oracles.rank_one import Rounding
 from hetbeam.network import physics
+from hetbeam.problem.forms.rank_one import Rounding
 
 NETWORK = small_network(stations=3, users=2)
 FORMS = {

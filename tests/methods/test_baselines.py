@@ -54,7 +54,7 @@ def test_a_row_on_the_beams_is_kept_or_refused(method):
 
     assert solve("tree").radiated_w.max() > 0.21
     if method == "association":
-        with pytest.raises(hetbeam.Refusal, match=r"'exposure.*--method auto"):
+        with pytest.raises(hetbeam.Refusal, match=r"'exposure.*method=.auto"):
             solve(method, extend=extend)
     else:
         assert solve(method, extend=extend).radiated_w.max() <= 0.2 * (1 + 1e-6)
@@ -113,7 +113,7 @@ def test_only_a_proof_says_infeasible(method):
 )
 def test_a_named_solver_runs_or_is_refused(method, named, solvers):
     if solvers is None:
-        with pytest.raises(hetbeam.Refusal, match="drop --"):
+        with pytest.raises(hetbeam.Refusal, match=r"drop \w+="):
             solve(method, **named)
     else:
         result = solve(method, **named)

@@ -9,12 +9,18 @@ import typer.main
 import hetbeam
 import hetbeam.models
 from hetbeam.cli import application
-from hetbeam.methods.table import EXACT, METHODS
+from hetbeam.cli.solving import EXIT_CODES
+from hetbeam.decomposition.search import Search
+from hetbeam.methods.table import SHIPPED
+from hetbeam.network.result import Stop
 from hetbeam.problem import model_files
+from hetbeam.problem.problem import Problem
+from hetbeam.run.run import Run
 from hetbeam.solvers.registry import load_registry
 
 ROOT = Path(__file__).parents[2]
 LIST = ROOT / "tests" / "public.json"
+SEARCH_MEMBERS = ("network", "rng", "options", "evaluate")
 
 
 def public_surface():
@@ -41,7 +47,10 @@ def public_surface():
         "subproblem": hetbeam.models.build_subproblem(model),
     }
     surface |= {name: list(built.component_map()) for name, built in models.items()}
-    surface["methods"] = [n for n, m in METHODS.items() if n in EXACT or m.__module__.startswith("hetbeam.")]
+    surface["methods"] = list(SHIPPED - {"auto"})
+    surface["search"] = [name for name in SEARCH_MEMBERS if hasattr(Search(Run(Problem(model))), name)]
+    surface["stop reasons"] = list(Stop)
+    surface["exit codes"] = [f"{status}: {code}" for status, code in EXIT_CODES.items()]
     surface["solvers"] = list(load_registry())
     surface["extensions"] = [path.stem for path in (ROOT / "hetbeam" / "extensions").glob("[a-z]*.py")]
     return {group: sorted(names) for group, names in surface.items()}

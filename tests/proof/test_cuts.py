@@ -9,9 +9,10 @@ from enumeration import Pattern, small_network
 from reference import REGISTRY, solvers_for
 
 import hetbeam
-from hetbeam.decomposition.oracles.conic import open_subproblem
-from hetbeam.decomposition.oracles.screen import screen
-from hetbeam.problem.problem import Structure
+from hetbeam.decomposition.oracles.choice import open_oracle
+from hetbeam.decomposition.oracles.screen import Screen
+from hetbeam.problem.problem import Problem
+from hetbeam.run.roles import Roles
 from hetbeam.run.run import Run, Settings
 
 PATTERNS = np.array(list(product((0.0, 1.0), repeat=4)))
@@ -38,8 +39,8 @@ def true_values(kind):
 
 
 def subproblem_of(kind, solver, cuts="perspective"):
-    structure = Structure(hetbeam.build(NETWORKS[kind]))
-    return open_subproblem(structure, Run(structure, Settings(REGISTRY, subproblem=solver, cuts=cuts)))
+    problem = Problem(hetbeam.build(NETWORKS[kind]))
+    return open_oracle(problem, Run(problem, Settings(cuts=cuts), Roles(subproblem=solver)))
 
 
 def assert_valid(certificate, truth):
@@ -76,7 +77,7 @@ def test_the_papers_cut_says_nothing_of_patterns_that_wake_a_station(solver):
 def test_the_robust_screen_is_valid_and_nearly_tight():
     subproblem, truth = subproblem_of("robust", "clarabel"), true_values("robust")
     for pattern, value in zip(PATTERNS, truth, strict=True):
-        outcome = screen(subproblem, pattern, np.inf)
+        outcome = Screen(subproblem.problem, subproblem.run).solve(pattern)
         assert_valid(outcome.certificate, truth)
         if value < 30:
             assert outcome.bound == pytest.approx(value, rel=5e-3)
@@ -85,14 +86,14 @@ def test_the_robust_screen_is_valid_and_nearly_tight():
 @pytest.mark.parametrize("solver", [name for name in solvers_for("subproblem") if name != "kernel"])
 def test_duals_are_stationary_and_complementary_with_one_sign(solver):
     subproblem = subproblem_of("tight caps", solver)
-    structure, program = subproblem.structure, subproblem.structure.program
+    problem, program = subproblem.problem, subproblem.problem.program
     outcome = subproblem.solve(PATTERNS[-1])
     x, y = np.array(list(outcome.plan.values.values())), outcome.duals
     continuous = ~program.integer
     assert (y @ program.A)[continuous] == pytest.approx(program.cost[continuous], abs=2e-3)
     assert y @ (program.A @ x + program.b) == pytest.approx(0, abs=1e-4)
     assert all(y[cone.rows.start] >= 0 for cone in program.cones if cone.kind != "zero")
-    assert max(y[cone.rows.start] for cone in structure.standard["power_cap"].values()) > 0.01
+    assert max(y[cone.rows.start] for cone in problem.radio.standard["power_cap"].values()) > 0.01
 
 
 def test_a_step_by_hand_gives_a_valid_cut():

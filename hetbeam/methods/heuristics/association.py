@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from hetbeam.decomposition.rules import solve_milp
+from hetbeam.decomposition.milp import solve_milp
 from hetbeam.decomposition.search import Search
 from hetbeam.errors import Refusal
 from hetbeam.network import physics
@@ -24,23 +24,23 @@ def association(search: Search) -> None:
     """
     search.options()
     search.roles = ("master",)
-    run, network, structure = search.run, search.network, search.run.structure
-    if structure.tree_obstacle:
-        raise Refusal(f"association cannot take this model: {structure.tree_obstacle}. Use --method auto.")
+    run, network, problem = search.run, search.network, search.problem
+    if obstacle := problem.shortcuts.tree_obstacle:
+        raise Refusal(f'association cannot take this model: {obstacle}. Use method="auto".')
     rules, (price, wake_cost) = search.rules, search.prices()
     h, owner = network.channel / np.sqrt(network.noise_w), network.station_of_antenna
     gain = np.add.reduceat(abs(h) ** 2, np.unique(owner, return_index=True)[1])
-    usable = np.logical_or.reduceat(structure.usable, np.unique(owner, return_index=True)[1])
+    usable = np.logical_or.reduceat(problem.radio.usable, np.unique(owner, return_index=True)[1])
     in_reach = gain * network.max_power_w[:, None] >= network.sinr_target
-    station, user = np.nonzero(usable & in_reach & structure.served)
+    station, user = np.nonzero(usable & in_reach & problem.radio.served)
     least_w = network.sinr_target[user] / gain[station, user]
     beams = sparse.csc_array(
         h[:, user] * (owner[:, None] == station) * np.sqrt(least_w / gain[station, user])
     )
 
     of_station = sparse.csr_array(np.arange(len(price))[:, None] == station, dtype=float)
-    of_user = (np.flatnonzero(structure.served)[:, None] == user).astype(float)
-    margin = np.where(of_user, 1.0, -(abs(h[:, structure.served].conj().T @ beams) ** 2))
+    of_user = (np.flatnonzero(problem.radio.served)[:, None] == user).astype(float)
+    margin = np.where(of_user, 1.0, -(abs(h[:, problem.radio.served].conj().T @ beams) ** 2))
     share = least_w / network.max_power_w[station]
     most, each = np.minimum(1 / share, MOST_BOOST), sparse.eye_array(len(user))
     rows: list[tuple[list[Any], Any]] = [
@@ -63,16 +63,16 @@ def association(search: Search) -> None:
 
     for _ in range(ATTEMPTS):
         search.begin_iteration()
-        x = solve_milp(run, cost, A, b, lower, upper, len(price) + len(user)).x
+        x = solve_milp(run, cost, A, b, lower, upper, len(price) + len(user))
         if x is None:
             run.record()
             break
         awake, chosen, _ = np.split(x > 0.5, [len(price), len(price) + len(user)])
         matched = np.zeros(h.shape, dtype=complex)
         matched[:, user[chosen]] = beams[:, chosen].toarray()
-        run.offer(_plan(search, awake, matched))
+        run.ledger.offer(_plan(search, awake, matched))
         run.record(awake)
-        if run.plan:
+        if run.ledger.plan:
             return
         exclusion = np.r_[0 * price, -1.0 * chosen, 0 * most]
         A, b = sparse.vstack([A, exclusion[None]], format="csr"), np.r_[b, chosen.sum() - 1]
@@ -82,9 +82,7 @@ def association(search: Search) -> None:
 
 def _plan(search: Search, awake: np.ndarray, matched: np.ndarray) -> Plan | None:
     """The MILP's powers are too rough to verify, so solve for them exactly."""
-    structure = search.run.structure
-    beams = physics.fit_powers(search.network, matched, structure.served)
-    x = np.clip(0.0, structure.lower, structure.upper)
-    x[structure.layout.active] = awake
-    found = None if beams is None else verified(structure, x, beams)
+    problem = search.problem
+    beams = physics.fit_powers(search.network, matched, problem.radio.served)
+    found = None if beams is None else verified(problem, problem.point(awake), beams)
     return found if isinstance(found, Plan) else None

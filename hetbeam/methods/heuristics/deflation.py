@@ -9,10 +9,10 @@ def deflation(search: Search) -> None:
     search.options()
     search.roles = ("relaxation", "subproblem")
     order = relaxed_order(search)
-    start = search.rules.prefix(order, len(order))
+    start = search.prefix(order, len(order))
     search.evaluate(start)
     for station in order[::-1]:
-        awake = (search.run.plan.active if search.run.plan else start).copy()
+        awake = (search.ledger.plan.active if search.ledger.plan else start).copy()
         if awake[station]:
             awake[station] = False
             search.evaluate(awake)

@@ -23,7 +23,7 @@ def gsbf(search: Search) -> None:
     too_few, enough = -1, len(order) + 1
     while enough - too_few > 1:
         count = (too_few + enough + 1) // 2
-        if search.evaluate(search.rules.prefix(order, count)):
+        if search.evaluate(search.prefix(order, count)):
             enough = count
         else:
             too_few = count

@@ -11,7 +11,7 @@ def inflation(search: Search) -> None:
     order = relaxed_order(search)
     search.first_feasible(order)
     for station in order:
-        if (best := search.run.plan) and not best.active[station]:
+        if (best := search.ledger.plan) and not best.active[station]:
             awake = best.active.copy()
             awake[station] = True
             search.evaluate(awake)

@@ -12,76 +12,78 @@ from hetbeam.conic.reduction import Reduction
 from hetbeam.decomposition.search import Search
 from hetbeam.errors import Refusal
 from hetbeam.network import physics
-from hetbeam.problem.forms import BeamLayout
-from hetbeam.problem.problem import Structure
-from hetbeam.problem.scaling import substitution
+from hetbeam.problem.forms import Beams
+from hetbeam.problem.problem import Problem
+from hetbeam.problem.scaling import WHOLE_MODEL_STRETCH, substitution
+from hetbeam.problem.strengthening import strengthened
 from hetbeam.solvers.adapters import Answer
 
 
 def relaxed_order(search: Search) -> np.ndarray:
     """The stations, most needed first, by the continuous relaxation in perspective form."""
-    structure = _with_beams(search)
-    x = _solve(search, structure.strengthened())
+    problem = _with_beams(search)
+    x = _solve(search, strengthened(problem))
     if x is None:
-        return np.arange(len(structure.capped))
-    active, radiated = x[structure.layout.active], x[structure.layout.radiated]
-    # A semidefinite model has no perspective form, so its `active` says little.
-    return np.lexsort((-radiated, -np.round(active, 4) * (not structure.is_semidefinite)))
+        return np.arange(len(problem.radio.capped))
+    active, radiated = x[problem.radio.form.active], x[problem.radio.form.radiated]
+    if problem.radio.form.is_semidefinite:  # it has no perspective form, so its `active` says little
+        return np.argsort(-radiated, kind="stable")
+    return np.lexsort((-radiated, -np.round(active, 4)))
 
 
 def group_lasso(search: Search, price: np.ndarray, weight: np.ndarray) -> np.ndarray | None:
     """Each ‖Wₗ‖ at the least Σ (priceₗ‖Wₗ‖² + weightₗ‖Wₗ‖) over the model's rows, if it was found."""
-    structure = _with_beams(search)
-    program, layout, network = structure.program, structure.layout, structure.network
-    if not isinstance(layout, BeamLayout):
+    problem = _with_beams(search)
+    program, form, network = problem.program, problem.radio.form, problem.network
+    if not isinstance(form, Beams):
         raise Refusal(
-            "'covariance_psd' leaves no beam whose norm this method could weigh. Use --method subgradient."
+            "'covariance_psd' leaves no beam whose norm this method could weigh. Use method=\"subgradient\"."
         )
-    scales = substitution(structure, program, program.lower, program.lower < program.upper).basis
-    unit = np.sqrt(scales[layout.radiated].max() or 1)  # the likely norm of all beams together
+    scales = substitution(problem.radio, program, program.lower, program.lower < program.upper).basis
+    unit = np.sqrt(scales[form.radiated].max() or 1)  # the likely norm of all beams together
     first, count = len(program.cost), len(weight)
     cost = np.r_[np.zeros(first), unit * weight]
-    cost[layout.radiated] = price
+    cost[form.radiated] = price
     program = replace(
         program,
         A=sparse.hstack([program.A, sparse.csr_array((len(program.b), count))], format="csr"),
         cost=cost,
         lower=np.r_[program.lower, np.zeros(count)],
         upper=np.r_[
-            program.upper, np.sqrt(np.where(structure.capped, network.max_power_w, np.inf)) / unit * 2
+            program.upper, np.sqrt(np.where(problem.radio.capped, network.max_power_w, np.inf)) / unit * 2
         ],
         variables=[*program.variables, *["norm"] * count],
     )
     pick = sparse.diags_array(np.r_[np.ones(first), np.full(count, unit)], format="csr")
     for l in range(count):
-        rows = np.r_[first + l, layout.columns[network.station_of_antenna[layout.antenna] == l]]
+        rows = np.r_[first + l, form.columns[network.station_of_antenna[form.antenna] == l]]
         program = program.with_cone("soc", pick[rows], np.zeros(len(rows)), "norm")
     x = _solve(search, program)
-    return None if x is None else np.sqrt(physics.radiated_w(network, layout.beams(x)))
+    return None if x is None else np.sqrt(physics.radiated_w(network, form.beams(x)))
 
 
-def _with_beams(search: Search) -> Structure:
-    structure = search.subproblem.structure
-    if not structure.has_beams:
+def _with_beams(search: Search) -> Problem:
+    problem = search.oracle.problem
+    if not problem.radio.form.has_beams:
         raise Refusal(
             "This method needs 'beam_re', which a large network is read without. "
-            "Use --method subgradient, or solve hetbeam.build(network)."
+            'Use method="subgradient", or solve hetbeam.build(network).'
         )
-    return structure
+    return problem
 
 
 def _solve(search: Search, program: Program) -> np.ndarray | None:
     run = search.run
     program = replace(program, integer=np.zeros(len(program.cost), dtype=bool))
-    solver = run.choose("relaxation", program.needs())
+    solver = run.roles.choose("relaxation", program.needs())
     search.begin_iteration()
     free = program.lower < program.upper
-    reduction = Reduction(program, substitution(run.structure, program, program.lower, free, stretch=10.0))
+    reduction = Reduction(
+        program, substitution(run.problem.radio, program, program.lower, free, WHOLE_MODEL_STRETCH)
+    )
     answer = Answer("infeasible")
     if reduction.ray is None:
-        answer = solver.open(reduction.program, "relaxation").solve(run.limits())
-    if answer.status == "interrupted":
-        raise KeyboardInterrupt
+        answer = run.ask(solver.open(reduction.program, "relaxation"))
     run.record()
     if answer.x is None or not np.isfinite(answer.x).all():
         run.note(f"{solver.name} found no point of the relaxation.")

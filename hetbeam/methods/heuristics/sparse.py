@@ -15,7 +15,7 @@ def sparse(search: Search) -> None:
     search.roles = ("relaxation", "subproblem")
     price, wake_cost = search.prices()
     norms = np.sqrt(search.network.max_power_w)
-    limit = search.run.settings.max_iterations
+    limit = search.run.budget.max_iterations
     for _ in range(ROUNDS if limit is None else min(ROUNDS, limit - 1)):
         found = group_lasso(search, price, wake_cost.clip(0) / (norms + (THRESHOLD * norms.max() or 1)))
         if found is None:

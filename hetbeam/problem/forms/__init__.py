@@ -1,0 +1,20 @@
+"""How a model holds its beams: as vectors, as covariance matrices, or not at all."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from hetbeam.network.network import Network
+from hetbeam.problem.forms.base import Form, NoBeams
+from hetbeam.problem.forms.beams import Beams
+from hetbeam.problem.forms.covariances import Covariances
+
+__all__ = ["Beams", "Covariances", "Form", "NoBeams", "form_of"]
+
+
+def form_of(block: Any, network: Network) -> Form:
+    if getattr(block, "without_beams", False):
+        return NoBeams(block, network)
+    if network.is_semidefinite:
+        return Covariances(block, network)
+    return Beams(block, network)

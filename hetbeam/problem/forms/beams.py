@@ -1,0 +1,64 @@
+"""The form of `models/misocp.py`: a vector for each user."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hetbeam.conic.reduction import Substitution
+from hetbeam.network import physics
+from hetbeam.network.network import Network
+from hetbeam.problem.forms.base import Equation, Form, StandardRows, antennas_of
+from hetbeam.problem.operating_point import OperatingPoint
+
+
+class Beams(Form):
+    def __init__(self, block: Any, network: Network) -> None:
+        super().__init__(block, network)
+        keys = [(*antenna, u) for antenna in antennas_of(network) for u in network.user_names]
+        self.re = self._take(block, "beam_re", keys).reshape(network.channel.shape)
+        self.im = self._take(block, "beam_im", keys).reshape(network.channel.shape)
+        self.columns = self.amplitudes = np.r_[self.re.ravel(), self.im.ravel()]
+        self.antenna, self.user = (np.tile(index.ravel(), 2) for index in np.indices(self.re.shape))
+        self.partner = self.antenna
+
+    def beams(self, x: np.ndarray) -> np.ndarray:
+        return x[self.re] + 1j * x[self.im]
+
+    def fill(self, x: np.ndarray, beams: np.ndarray) -> None:
+        x[self.re], x[self.im] = beams.real, beams.imag
+
+    def usable(self, pinned: np.ndarray) -> np.ndarray:
+        return ~(pinned[self.re] & pinned[self.im])
+
+    def equations(self, x: np.ndarray, capped: Collection[int]) -> Iterator[Equation]:
+        network, W, a, p = self.network, self.beams(x), x[self.active], x[self.radiated]
+        for l, power in enumerate(physics.radiated_w(network, W)):
+            slacks = [p[l] - power]
+            if l in capped:  # beside the cap, the perspective form says the same
+                slacks.append(p[l] * a[l] - power)
+            yield Equation("radiation", l, ("rotated",), slacks)
+        heard = network.channel.conj().T @ W
+        for k, (target, noise) in enumerate(zip(network.sinr_target, network.noise_w, strict=True)):
+            interference = (abs(np.delete(heard[k], k)) ** 2).sum()
+            margin = heard[k, k].real / np.sqrt(target) - np.sqrt(interference + noise)
+            yield Equation("sinr", k, ("soc", "nonneg"), [margin])
+            yield Equation("phase", k, ("zero",), [heard[k, k].imag, -heard[k, k].imag])
+
+    def set_units(self, units: np.ndarray, point: OperatingPoint) -> None:
+        super().set_units(units, point)
+        units[self.columns] = np.sqrt(point.power[self.user])
+
+    def conditioned(self, plain: Substitution, point: OperatingPoint, rows: StandardRows) -> Substitution:
+        frames = {cone: point.disturbance[k] ** -0.5 for k, cone in rows["sinr"].items()}
+        return replace(plain, frames=frames)
+
+    def candidates(self, x: np.ndarray, seed: int) -> tuple[Iterator[np.ndarray], list[int] | None]:
+        return iter([self.beams(x)]), None
+
+    def target_price(self, user: int, dual: np.ndarray, x: np.ndarray, beams: np.ndarray) -> float:
+        signal = np.vdot(self.network.channel[:, user], beams[:, user]).real
+        return float(dual[0] * signal / np.sqrt(self.network.sinr_target[user]) / 2)

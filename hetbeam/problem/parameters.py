@@ -1,0 +1,35 @@
+"""The network that a model describes now, after any change to its parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from hetbeam.errors import InputError
+from hetbeam.network.network import Network
+
+
+def current_network(block: Any) -> Network:
+    network = getattr(block, "network", None)
+    if not isinstance(network, Network):
+        raise InputError("This model has no network: make it with hetbeam.build(network), then edit it.")
+    users, stations = network.user_names, network.station_names
+    target, noise = _values(block, "sinr_target", users), _values(block, "noise_power", users)
+    return network.replace(
+        sinr_db=np.where(target == network.sinr_target, network.sinr_db, 10 * np.log10(target)),
+        noise_dbm=np.where(noise == network.noise_w, network.noise_dbm, 10 * np.log10(noise) + 30),
+        max_power_w=_values(block, "max_power", stations),
+        active_w=_values(block, "active_power", stations),
+        sleep_w=_values(block, "sleep_power", stations),
+        efficiency=_values(block, "efficiency", stations),
+    )
+
+
+def _values(block: Any, name: str, index: Sequence[str]) -> np.ndarray:
+    try:
+        return np.array([pyo.value(getattr(block, name)[i]) for i in index], dtype=float)
+    except (AttributeError, KeyError, TypeError):
+        raise InputError(f"The model has lost its parameter '{name}': change its values instead.") from None

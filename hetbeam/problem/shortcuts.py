@@ -1,0 +1,85 @@
+"""Which of the fast methods still fit a model, and the standard problem that relaxes it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+import pyomo.environ as pyo
+
+from hetbeam.conic.program import Cone, Program, name_of
+from hetbeam.kernel.problem import KernelProblem
+from hetbeam.problem.radio import Radio
+
+
+class Shortcuts:
+    """An obstacle is a clause that names a component, or None if there is nothing in the way."""
+
+    def __init__(self, program: Program, radio: Radio, added: list[Cone], objective_name: str) -> None:
+        self._program, self._radio, self._added, self._objective = program, radio, added, objective_name
+
+    @cached_property
+    def relaxation(self) -> KernelProblem | None:
+        """The kernel problem whose constraints every plan of this model meets, if there is one."""
+        radio, cost = self._radio, self._program.cost
+        if not (radio.capped.all() and radio.served.any()):
+            return None
+        network, form, stations = radio.network, radio.form, len(radio.capped)
+        cells = np.zeros(stations + len(radio.served), dtype=int)
+        if network.station_cells and network.user_cells and not (radio.usable & ~radio.own_cell).any():
+            cells = np.unique(network.station_cells + network.user_cells, return_inverse=True)[1]
+        return KernelProblem(
+            channel=np.ascontiguousarray((network.channel / np.sqrt(network.noise_w))[:, radio.served]),
+            antennas=network.antennas,
+            target=network.sinr_target[radio.served],
+            cap=network.max_power_w,
+            price=cost[form.radiated] if self.objective_fits_kernel else 1 / network.efficiency,
+            wake_cost=cost[form.active],
+            station_cell=cells[:stations],
+            user_cell=cells[stations:][radio.served],
+        )
+
+    @cached_property
+    def objective_fits_kernel(self) -> bool:
+        """Whether it is a positive price on each `radiated`, plus any cost on the integers."""
+        cost, radiated = self._program.cost, self._radio.form.radiated
+        others = ~self._program.integer
+        others[radiated] = False
+        return bool((cost[radiated] > 0).all() and not cost[others].any())
+
+    @cached_property
+    def kernel_obstacle(self) -> str | None:
+        """Why the kernel cannot give the beams of a pattern."""
+        program, radio, form = self._program, self._radio, self._radio.form
+        if radio.network.is_semidefinite:
+            return "'sinr' is semidefinite in a robust or non-coherent network"
+        if program.nonconic:
+            return f"'{name_of(program.nonconic[0].source)}' is not a convex cone"
+        for cone in self._added:
+            if not program.on_integers_alone(cone):
+                is_bound = getattr(cone.source, "ctype", None) is pyo.Var
+                return f"'{cone.name}' " + ("is fixed or bounded" if is_bound else "is a new or changed row")
+        if not radio.capped.all():
+            l = int(np.flatnonzero(~radio.capped)[0])
+            name = "power_cap" if radio.metered[l] else "radiation"
+            return f"'{name}[{radio.network.station_names[l]}]' is missing or changed"
+        if not radio.served.any():
+            return "'sinr' has no active row"
+        if not self.objective_fits_kernel:
+            return f"the objective '{self._objective}' is not a positive price on each 'radiated'"
+        if not (radio.usable.all() or (radio.usable == radio.own_cell).all()):
+            differs = (radio.usable != radio.own_cell)[form.antenna, form.user]
+            return f"'{name_of(program.variables[form.columns[differs][0]])}' was fixed or freed"
+        return None
+
+    @cached_property
+    def tree_obstacle(self) -> str | None:
+        """The same for the whole problem: the tree also takes linear rules, but on `active` alone."""
+        if self.kernel_obstacle:
+            return self.kernel_obstacle
+        if new := self._program.variables[len(self._radio.form.variables) :]:
+            return f"'{name_of(new[0])}' is a new variable"
+        for cone in self._added:
+            if cone.size > 1:
+                return f"'{cone.name}' is not linear"
+        return None

@@ -1,0 +1,124 @@
+"""The best plan and the best bound. Nothing else holds either, so this is where they are guarded."""
+
+from __future__ import annotations
+
+from math import inf
+
+from hetbeam.problem.problem import Problem
+from hetbeam.proof.outcome import Outcome
+from hetbeam.proof.verification import Plan
+
+PRECISION = 1e-7  # a relative gap this small counts as closed, so that a gap of 0 can be asked for
+ROUND_OFF = 1e-13  # of the objective: a gap that no arithmetic can close
+# Verification allows 1e-6 on each row, so a plan may lie a little below a true bound. More refutes the bound.
+REFUTING_GAP = 1e-4  # of the span
+REFUTING_ROUND_OFF = 1e-9  # of the objective, for a span near 0
+
+
+class Ledger:
+    """A bound is *proven* by a certificate that was checked here, or *claimed* by a solver's own search.
+
+    An infinite bound means infeasible. No bound that a verified plan refutes is ever reported.
+    """
+
+    def __init__(self, problem: Problem, gap: float, abs_gap: float) -> None:
+        self._problem, self._gap, self._abs_gap = problem, gap, abs_gap
+        self._plan: Plan | None = None
+        self._proven = [-inf]  # rising, so that the last one can be withdrawn
+        self._claimed = -inf
+        self._trusts_claims = True
+        self.was_refuted = False  # whether a plan was found below a bound
+        self.all_awake: Plan | None = None  # the best plan with every station awake
+        self.faults: list[str] = []  # why beams that might have been the best failed verification
+
+    # Plans
+
+    @property
+    def plan(self) -> Plan | None:
+        return self._plan
+
+    @property
+    def objective(self) -> float:
+        return self._plan.objective if self._plan else inf
+
+    def offer(self, plan: Plan | None) -> None:
+        """Keep a verified plan if it is the best so far."""
+        if plan is None:
+            return
+        if plan.active.all() and (not self.all_awake or plan.objective < self.all_awake.objective):
+            self.all_awake = plan
+        if plan.objective < self.objective:
+            self._plan = plan
+            self._drop_refuted_bounds()
+
+    def enter(self, outcome: Outcome) -> None:
+        """Offer a pattern's plan. If it has none and might have been the best, remember why."""
+        self.offer(outcome.plan)
+        if not outcome.plan and outcome.bound < self.objective:
+            self.faults = self.faults or outcome.faults
+
+    # Bounds
+
+    @property
+    def proven_bound(self) -> float:
+        return self._proven[-1]
+
+    @property
+    def bound(self) -> float:
+        return max(self.proven_bound, self._claimed)
+
+    def raise_bound(self, bound: float) -> None:
+        """Take a proven lower bound on the whole problem."""
+        if bound > self.proven_bound:
+            self._proven.append(float(bound))
+            self._drop_refuted_bounds()
+
+    def claim_bound(self, bound: float) -> None:
+        """Take a lower bound that rests on a solver's word."""
+        if self._trusts_claims and bound > self._claimed:
+            self._claimed = float(bound)
+            self._drop_refuted_bounds()
+
+    def drop_claims(self) -> None:
+        """Forget what the solver has claimed, and believe it no more."""
+        self._claimed, self._trusts_claims = -inf, False
+
+    def _drop_refuted_bounds(self) -> None:
+        if not self._plan:
+            return
+        highest = self.objective + REFUTING_GAP * self.span + REFUTING_ROUND_OFF * abs(self.objective)
+        if self.bound <= highest:
+            return
+        self.was_refuted = True
+        if self._claimed > highest:
+            self.drop_claims()
+        while self.proven_bound > highest:
+            self._proven.pop()
+
+    # The gap
+
+    @property
+    def span(self) -> float:
+        """The size that gaps are relative to."""
+        return abs(self.objective - self._problem.floor)
+
+    @property
+    def tolerance(self) -> float:
+        """How far below the best plan the bound may end."""
+        if not self._plan:
+            return 0.0
+        return max(self._abs_gap, max(self._gap, PRECISION) * self.span, ROUND_OFF * abs(self.objective))
+
+    @property
+    def cutoff(self) -> float:
+        """A pattern whose bound reaches this is of no interest."""
+        return self.objective - self.tolerance
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether the best plan is proven optimal, or the problem infeasible."""
+        return self.bound >= self.cutoff
+
+    @property
+    def is_infeasible(self) -> bool:
+        return self.bound == inf
