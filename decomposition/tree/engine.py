@@ -2,42 +2,56 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
 import numpy as np
 
-from hetbeam.decomposition.tree.compiled.dive import HEADROOM, dive
-from hetbeam.decomposition.tree.compiled.enumeration import make_screen
-from hetbeam.decomposition.tree.compiled.node import BOUND, FREE, Node, blank_record, make_stations, view
-from hetbeam.decomposition.tree.compiled.pricing import make_pricing
+from hetbeam.decomposition.tree.compiled.node import BOUND, FREE, Node, Stations, blank_record, view
 from hetbeam.decomposition.tree.rows import Rows
 from hetbeam.decomposition.tree.units import Units
 from hetbeam.kernel.problem import KernelProblem
-from hetbeam.kernel.quick import make_kernel, user_order
-from hetbeam.kernel.uplink import by_station, squared
+from hetbeam.kernel.quick import user_order
 
 FLOPS = 3e10  # for the nominal seconds in which effort is counted
 
 
-class Engine:
+@dataclass(frozen=True)
+class Guess:
+    """A pattern with its standard cost, but without beams."""
+
+    active: np.ndarray
+    cost: float  # as the quick kernel sees it
+    q: np.ndarray
+    weight: np.ndarray  # 1/(price + μ), for sleeping stations too
+    record: np.ndarray  # of its leaf, which the next evaluation starts from
+
+    def beats(self, other: Guess) -> bool:
+        return bool(self.cost < other.cost - 1e-4 * other.q.mean())
+
+
+class Engine(ABC):
+    """There is one for each kind of transmission. The nodes, rows, threads and local moves are shared."""
+
+    compile_s: int  # about how long the first compilation takes
+    headroom: int  # the most that one step adds to the stack
+    stations: Stations
+    size: int  # of a node's `q`, which starts with the users' uplink powers
+    evaluation_s: float  # one unit of a dive's work
+    pattern_s: float  # the same in the local search
+
     def __init__(self, problem: KernelProblem, rows: Rows, units: Units) -> None:
         self.problem, self.rows, self.units = problem, rows, units
-        self.kernel = make_kernel(units.problem, units.receivers)
-        self.stations = make_stations(problem, rows, units)
-        self.pricing = make_pricing(units, problem.wake_cost)
-        self.screen = make_screen(problem, rows.group, units)
-        self.size = size = len(problem.target) + len(units.owner)
-        self.inversion_s = 24 * len(self.kernel.grams) * size**3 / FLOPS
-        self.evaluation_s = 5e-6 + self.inversion_s + 12 * len(problem.channel) * size**2 / FLOPS
         self._place = np.argsort(user_order(problem))  # of each user in the kernel
 
     def new_stack(self, depth: int) -> np.ndarray:
-        return np.empty((HEADROOM + depth, len(blank_record(self.stations, self.size))))
+        return np.empty((self.headroom + depth, len(blank_record(self.stations, self.size))))
 
     def first_record(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         """A node whose first evaluation will have every free station awake."""
-        problem, record = self.problem, blank_record(self.stations, self.size)
+        record = blank_record(self.stations, self.size)
         self.restart(record, np.where(upper & ~lower, FREE, lower))
-        gain = (upper / problem.price) @ by_station(problem, squared(problem.channel))
-        self.view(record).q[self._place] = problem.target / np.where(gain > 0, gain, 1.0)
+        self.view(record).q[self._place] = self.first_powers(upper)
         return record
 
     def restart(self, record: np.ndarray, state: np.ndarray) -> None:
@@ -55,15 +69,33 @@ class Engine:
         """The record's uplink powers, in the problem's order of users."""
         return record[-self.size :][self._place]
 
-    def weights(self) -> np.ndarray:
-        """Each station's 1/(price + μ) in the last evaluation of a leaf, with μ = 0 for those asleep."""
-        stations, station = self.stations, self.units.station
-        weight = np.where(stations.weight < 0, (stations.amplitude > 0) / stations.price, stations.weight)
-        return np.bincount(station, weight) / np.bincount(station)
+    @staticmethod
+    @abstractmethod
+    def is_compiled() -> bool: ...
 
+    @abstractmethod
+    def compile_estimates(self) -> None:
+        """Compile now what only the local search calls, so that no search stalls within its time limit."""
+
+    @abstractmethod
+    def first_powers(self, upper: np.ndarray) -> np.ndarray:
+        """The root's uplink powers, if these stations may wake."""
+
+    @abstractmethod
     def dive(
         self, stack: np.ndarray, size: int, cutoff: float, max_work: float, max_nodes: int
     ) -> tuple[int, bool, int, float, float]:
-        return dive(
-            self.kernel, self.stations, self.pricing, self.screen, stack, size, cutoff, max_work, max_nodes
-        )
+        """As `compiled.dive.dive`."""
+
+    @abstractmethod
+    def weights(self, record: np.ndarray) -> np.ndarray | None:
+        """Each station's 1/(price + μ) at the leaf just evaluated, with μ = 0 for those asleep.
+
+        None if the leaf's bound is no estimate of its cost.
+        """
+
+    @abstractmethod
+    def estimate_moves(
+        self, guess: Guess, leaving: np.ndarray, joining: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """The change in θ for each station leaving and each joining. The last row and column are for none."""

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass
 
 import numpy as np
 
-from hetbeam.decomposition.tree.compiled.moves import estimate_moves
 from hetbeam.decomposition.tree.compiled.node import BOUND
-from hetbeam.decomposition.tree.engine import Engine
+from hetbeam.decomposition.tree.engine import Engine, Guess
 from hetbeam.decomposition.tree.frontier import Frontier
 
-LIFT = 12.0  # the most that the estimates add to each uplink power, over the mean
 MAX_JOINING = 200  # sleeping stations looked at in one step
 MAX_MISSES = 3  # moves that may fail in one step
 MAX_TRIES = 12
@@ -21,20 +18,6 @@ TABU_STEPS = 3
 TEMPERATURE = 0.3  # in units of one station's share of the amplifier power
 KICK = 6  # the most moves in one kick
 NONE = -1
-
-
-@dataclass(frozen=True)
-class Guess:
-    """A pattern with its standard cost, but without beams."""
-
-    active: np.ndarray
-    cost: float  # as the quick kernel sees it
-    q: np.ndarray
-    weight: np.ndarray  # 1/(price + μ), for sleeping stations too
-    record: np.ndarray  # of its leaf, which the next evaluation starts from
-
-    def beats(self, other: Guess) -> bool:
-        return bool(self.cost < other.cost - 1e-4 * other.q.mean())
 
 
 class LocalSearch:
@@ -145,9 +128,7 @@ class LocalSearch:
             proven = np.argsort(self.promise[joining], kind="stable")[: MAX_JOINING // 2]
             others = self.rng.choice(np.delete(joining, proven), MAX_JOINING // 2, replace=False)
             joining = np.concatenate([joining[proven], others])
-        q = guess.q
-        lift = q.mean() * self.rng.uniform(LIFT / 3, LIFT)
-        changes = estimate_moves(self.problem, guess.active, guess.weight, q, lift, leaving, joining)
+        changes = self.engine.estimate_moves(guess, leaving, joining, self.rng)
         self.promise[leaving] = -np.inf
         self.promise[joining] = changes[:-1, :-1].min(axis=0, initial=np.inf)
         leaving, joining = np.append(leaving, NONE), np.append(joining, NONE)
@@ -225,4 +206,5 @@ class LocalSearch:
             return None
         if self.frontier.has_judge:  # the cost is a cut's value, and so a bound
             self.frontier.add_leaf(active, cost, q)
-        return Guess(active, cost, q, engine.weights(), stack[0].copy())
+        weights = engine.weights(stack[0])
+        return None if weights is None else Guess(active, cost, q, weights, stack[0].copy())

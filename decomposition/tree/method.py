@@ -10,7 +10,6 @@ import numpy as np
 
 from hetbeam.decomposition.oracles.kernel import kernel_plan
 from hetbeam.errors import Refusal
-from hetbeam.kernel.pattern import is_compiled
 from hetbeam.kernel.problem import KernelProblem
 from hetbeam.network.result import Stop
 from hetbeam.problem.problem import Problem
@@ -33,7 +32,7 @@ def tree(run: Run) -> None:
     if obstacle := tree_obstacle(problem):
         raise Refusal(f'The tree cannot take this model: {obstacle}. Use method="auto".')
     assert problem.shortcuts.relaxation is not None
-    compile_once(run)
+    compile_once(run, problem.shortcuts.relaxation)
     run.roles.used["subproblem"] = "kernel"
     rules = problem.rules
 
@@ -72,18 +71,23 @@ def tree(run: Run) -> None:
         run.stop(Stop.TIME_LIMIT if found.stopped == "time" else Stop.ITERATION_LIMIT)
 
 
-def compile_once(run: Run) -> None:
+def compile_once(run: Run, problem: KernelProblem) -> None:
     """Compile the search if this machine has yet to. That does not count against the time limit."""
-    from hetbeam.decomposition.tree.compiled.dive import dive
     from hetbeam.decomposition.tree.threads import search
-    from hetbeam.kernel.jit import is_cached
+    from hetbeam.decomposition.tree.worker import engine_of
 
-    if is_compiled() and is_cached(dive):  # Ctrl-C may have come between the two
+    engine = engine_of(problem)
+    if engine.is_compiled():
         return
-    print("Compiling the search for this machine. This happens once, and takes about 25 s.", file=sys.stderr)
+    print(
+        f"Compiling the search for this machine. This happens once, and takes about {engine.compile_s} s.",
+        file=sys.stderr,
+    )
     started, ones, cells = time.perf_counter(), np.ones(3), np.zeros(3, dtype=int)
     channel = np.array([[1, 2j], [2, 1], [1j, 3]])
-    sample = KernelProblem(channel, cells + 1, 3 * ones[:2], 9 * ones, ones, ones, cells, cells[:2])
+    sample = KernelProblem(
+        channel, cells + 1, 3 * ones[:2], 9 * ones, ones, ones, cells, cells[:2], problem.coherent
+    )
     if search(sample, lower=0 * ones, upper=ones, threads=1).stopped == "interrupt":
         raise KeyboardInterrupt
     run.budget.refund(time.perf_counter() - started)

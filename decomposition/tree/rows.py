@@ -34,7 +34,8 @@ def make_rows(problem: KernelProblem, rules: RuleArrays | None, power_rows: Powe
     counts = (np.arange(group.max() + 1)[:, None] == group).astype(float)
     least, most = np.zeros(len(counts)), counts.sum(axis=1)
     rows, sides = [], []
-    for row, side in _antenna_rows(problem) + _one_sided(rules) + _one_sided(_implied(problem, power_rows)):
+    physical = _antenna_rows(problem) + ([] if problem.coherent else _seat_rows(problem))
+    for row, side in physical + _one_sided(rules) + _one_sided(_implied(problem, power_rows)):
         row, side = _tightened(row, side)
         adds, removes = (counts == row).all(axis=1), (counts == -row).all(axis=1)
         if adds.any() or removes.any():
@@ -69,6 +70,17 @@ def _implied(problem: KernelProblem, rows: PowerRows) -> RuleArrays:
     most = rows.limit - np.minimum(rows.diagonal, 0) @ np.repeat(problem.cap, problem.antennas)
     can_bind = np.maximum(rows.wake, 0).sum(axis=1) > most
     return rows.wake[can_bind], np.full(can_bind.sum(), -np.inf), most[can_bind]
+
+
+def _seat_rows(problem: KernelProblem) -> list[tuple[np.ndarray, float]]:
+    """Without caps, one station is best for each non-coherent user. So the antenna count holds at each."""
+    rows = []
+    for cell in np.unique(problem.user_cell):
+        target = np.sort(problem.target[problem.user_cell == cell])
+        load = np.cumsum(target / (1 + target)) * (1 + 1e-15)
+        seats = np.searchsorted(load, problem.antennas)  # the most users whose load is below the antennas
+        rows.append((seats * (problem.station_cell == cell) * (problem.cap > 0.0) * 1.0, float(len(target))))
+    return rows
 
 
 def _one_sided(rules: RuleArrays | None) -> list[tuple[np.ndarray, float]]:

@@ -13,7 +13,6 @@ from functools import partial
 
 import numpy as np
 
-from hetbeam.decomposition.tree.compiled.moves import compile_moves
 from hetbeam.decomposition.tree.frontier import Frontier, Gap
 from hetbeam.decomposition.tree.leaves import Judge
 from hetbeam.decomposition.tree.referee import Referee
@@ -132,7 +131,7 @@ class _Search:
             solve = frontier.offer if self.referee is None else partial(solve_pattern, frontier.problem)
             least = solve(self.upper).bound
         frontier.give_back(0, self.first.root(least), np.inf, 0)
-        compile_moves()
+        self.first.engine.compile_estimates()
 
     def lead(self, threads: int, report: Callable[[int, float, float], None] | None) -> None:
         """Work on the calling thread, report, and call in the other threads once the problem proves hard."""

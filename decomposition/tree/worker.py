@@ -6,11 +6,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hetbeam.decomposition.tree.coherent import CoherentEngine
 from hetbeam.decomposition.tree.compiled.node import AWAKE, BOUND, FREE, PATIENCE, STEPS
 from hetbeam.decomposition.tree.coverage import coverage_bounds
 from hetbeam.decomposition.tree.engine import Engine
 from hetbeam.decomposition.tree.frontier import Frontier
 from hetbeam.decomposition.tree.local import LocalSearch
+from hetbeam.decomposition.tree.noncoherent import NoncoherentEngine
+from hetbeam.kernel.problem import KernelProblem
 
 # Effort is counted in nominal seconds worked out from the problem's size, never read from a clock,
 # so that a search on one thread always takes the same path.
@@ -18,6 +21,10 @@ TURN_S = 0.01
 HEAD_START_S = 0.03  # of the tree, which closes a small problem before anything else would pay
 LEAF_S = 2e-4  # to hand one leaf over
 MANY_STATIONS = 80  # beyond these a proof is unlikely, and better plans matter most
+
+
+def engine_of(problem: KernelProblem) -> type[Engine]:
+    return CoherentEngine if problem.coherent else NoncoherentEngine
 
 
 class Worker:
@@ -33,7 +40,7 @@ class Worker:
         problem = frontier.problem
         self.number, self.frontier, self.lower, self.upper, self.seed = number, frontier, lower, upper, seed
         self.deadline = deadline
-        self.engine = Engine(problem, frontier.rows, frontier.units)
+        self.engine = engine_of(problem)(problem, frontier.rows, frontier.units)
         self.evaluation_s = self.engine.evaluation_s
         self.stack = self.engine.new_stack(96)
         self.tree_s = self.local_s = self.improved_s = 0.0
@@ -143,9 +150,7 @@ class Worker:
         with np.errstate(all="ignore"):  # an estimate that overflows only loses a move
             self.local.step(self.guide)
         self.local_s += (
-            3e-4
-            + self.evaluation_s
-            + (self.local.evaluations - evaluations) * (5e-5 + self.engine.inversion_s)
+            3e-4 + self.evaluation_s + (self.local.evaluations - evaluations) * self.engine.pattern_s
         )
         if frontier.objective < objective:
             self.improved_s = self.local_s

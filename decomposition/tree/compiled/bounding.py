@@ -75,10 +75,16 @@ def fix_by_reduced_cost(stations: Stations, node: Node, value: float, cutoff: fl
 
 @merged
 def _lagrangian(stations: Stations, node: Node, c: float, t: float) -> float:
+    for l in range(len(node.state)):
+        stations.reduced[l] = stations.cost[l] - saving(stations, node, l, t)
+    return with_rows(stations, node, t * c)
+
+
+@merged
+def with_rows(stations: Stations, node: Node, constant: float) -> float:
+    """The least of constant + Σ aₗdₗ below the node, by improving ν. It takes and leaves d in `reduced`."""
     d, nu = stations.reduced, stations.multiplier
-    value = size = t * c
-    for l in range(len(d)):
-        d[l] = stations.cost[l] - saving(stations, node, l, t)
+    value = size = constant
     for row in range(len(nu)):
         if nu[row]:
             size += abs(nu[row]) * len(d)
@@ -132,14 +138,14 @@ def _best_multiplier(stations: Stations, node: Node, row: int) -> None:
             activity += entry * (d[l] < 0)
     if old == 0 and node.least[row] <= activity <= node.most[row]:
         return
-    new = _weighted_quantile(points, drops, count, slope)
+    new = weighted_quantile(points, drops, count, slope)
     stations.multiplier[row] = new
     for l in range(len(d)):
         d[l] -= (new - old) * stations.matrix[row, l]
 
 
 @merged
-def _weighted_quantile(points: np.ndarray, weights: np.ndarray, count: int, level: float) -> float:
+def weighted_quantile(points: np.ndarray, weights: np.ndarray, count: int, level: float) -> float:
     """Where the weights of the points so far reach `level`: midway to the next, if they do so exactly."""
     above = np.inf
     while True:
