@@ -13,6 +13,7 @@ from hetbeam.errors import InputError
 from hetbeam.files.spreadsheets.values import overlay
 from hetbeam.files.writing import PathLike
 from hetbeam.network import hexagons
+from hetbeam.network.fading import antenna_counts, rayleigh
 from hetbeam.network.limits import check_size
 from hetbeam.network.network import PAPER_POWER_MODEL, Network
 
@@ -51,7 +52,7 @@ def generate(
     """Draw a network. The defaults give the paper's scenario: 7 stations of 2 antennas, and 6 users.
 
     With `picos` or `femtos`, `stations` counts the macro stations of a HetNet. `sites` and
-    `user_positions` name CSV files of places, of which `stations` and `users` then take a sample.
+    `user_positions` name files of places (CSV, Excel or GeoJSON), which `stations` and `users` then sample.
     Targets, noise, cells, transmission and uncertainty do not change the channel that a seed gives.
     """
     _check_counts(1, stations=stations, users=users, cells=cells)
@@ -82,13 +83,12 @@ def generate(
     values = overlay(values, listed)
     if cells > 1 and "station_cells" in values:
         raise InputError("the files have cell columns already: leave out --cells.")
-    values["antennas"] = counts = _antenna_counts(values["antennas"], len(places))
+    values["antennas"] = counts = antenna_counts(values["antennas"], len(places))
     check_size(len(places), counts.sum(dtype=float), len(user_places))
 
     gain_db = np.reshape(values.pop("gain_dbi"), (-1, 1)) - path_loss_db(abs(places[:, None] - user_places))
     gain_db += SHADOWING_DB * shadow_rng.standard_normal(gain_db.shape[::-1]).T
-    fading = fading_rng.standard_normal((len(user_places), counts.sum(), 2)).view(complex)[..., 0].T
-    channel = np.repeat(10 ** (gain_db / 20), counts, axis=0) * fading / np.sqrt(2)
+    channel = rayleigh(np.repeat(10 ** (gain_db / 20), counts, axis=0), fading_rng)
     if cells > 1:
         values |= _cells(cells, places, gain_db)
     network = Network(channel, station_positions_m=_xy(places), user_positions_m=_xy(user_places), **values)
@@ -105,16 +105,6 @@ def _check_counts(least: int, **counts: Any) -> None:
             continue
         if isinstance(count, bool) or not isinstance(count, Integral) or int(count) < least:
             raise InputError(f"{name} is {count!r}: give a whole number of {least} or more.")
-
-
-def _antenna_counts(antennas: Any, stations: int) -> np.ndarray:
-    counts = np.asarray(antennas)
-    whole = (
-        counts.dtype.kind in "iuf" and ((counts >= 1) & (counts < 2**31) & (counts == counts.round())).all()
-    )
-    if not whole or counts.shape not in ((), (stations,)):
-        raise InputError(f"antennas must be a whole number of 1 or more, or a list of {stations}.")
-    return np.broadcast_to(counts, stations).astype(int)
 
 
 def _place_users(count: int, macros: np.ndarray, places: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -42,15 +42,17 @@ def generate(
     picos: Annotated[int, Option(metavar="N", help="Pico stations. --stations then counts macros.")] = 0,
     femtos: Annotated[int, Option(metavar="N", help="Femto stations. --stations then counts macros.")] = 0,
     sites: Annotated[
-        Path | None, Option(metavar="CSV", help="Stations' latitude and longitude, or x and y in metres.")
+        Path | None,
+        Option(metavar="FILE", help="Stations' places, in degrees or metres: CSV, Excel or GeoJSON."),
     ] = None,
     user_positions: Annotated[
-        Path | None, Option(metavar="CSV", help="Users' places, as in --sites.")
+        Path | None, Option(metavar="FILE", help="Users' places, as in --sites.")
     ] = None,
 ) -> None:
     """Draw a network: the paper's hexagonal scenario, a HetNet, or real sites."""
     from hetbeam import scenarios
     from hetbeam.files.networks import check_network_path, save
+    from hetbeam.files.spreadsheets.places import extent
     from hetbeam.files.writing import check_output
     from hetbeam.network.network import sizes
 
@@ -73,19 +75,26 @@ def generate(
     )
     save(network, output)
     print(f"Wrote {output}: {sizes(network)}.")
+    for kind, path, positions in (
+        ("sites", sites, network.station_positions_m),
+        ("users", user_positions, network.user_positions_m),
+    ):
+        if path is not None and positions is not None:
+            print(f"The {kind} span {extent(positions)}.")
 
 
 def import_(
     channel_file: Annotated[
-        Path, Argument(metavar="CHANNEL_FILE", help="A .mat, .npy, .npz, .h5 or CSV file.")
+        Path,
+        Argument(metavar="CHANNEL_FILE", help="A .mat, .npy, .npz, .h5, .xlsx, CSV or Octave text file."),
     ],
     output: Output,
     axes: Annotated[
         str | None,
         Option(
             metavar="NAME,...",
-            help="Each axis of the array, in order: station, antenna, user, draw, subcarrier, receiver or "
-            "part. A repeated name merges its axes, and an axis of length 1 may be left out.",
+            help="Each axis of the array, in order: station, antenna, user, draw, subcarrier, receiver, path "
+            "or part. A repeated name merges its axes, and an axis of length 1 may be left out.",
         ),
     ] = None,
     preset: Annotated[
@@ -107,6 +116,29 @@ def import_(
     imaginary: Annotated[
         str | None, Option(metavar="NAME|FILE", help="The variable or file with the imaginary part.")
     ] = None,
+    values: Annotated[
+        str | None,
+        Option(
+            metavar="KIND",
+            help="What real entries are: amplitude, power, gain-db or loss-db. By default, what their name "
+            "says, or else amplitude.",
+        ),
+    ] = None,
+    scale_db: Annotated[float | None, Option(metavar="DB", help="Add this to every link's gain.")] = None,
+    fading: Annotated[
+        str | None, Option(metavar="rayleigh", help="Draw a channel with --antennas from real gains.")
+    ] = None,
+    seed: Annotated[int, Option(metavar="N", help="Of the fading and the samples.")] = 0,
+    users: Annotated[
+        str | None, Option(metavar="INDICES", help="The users to keep, from 0, such as 0,2,10-19.")
+    ] = None,
+    stations: Annotated[str | None, Option(metavar="INDICES", help="The stations to keep, likewise.")] = None,
+    sample_users: Annotated[
+        int | None, Option(metavar="K", help="Keep this many users, at random among those with a channel.")
+    ] = None,
+    sample_stations: Annotated[
+        int | None, Option(metavar="L", help="Keep this many stations, at random.")
+    ] = None,
     index: Annotated[int | None, Option(metavar="N", help="The draw to take, from 0.")] = None,
     subcarrier: Annotated[int | None, Option(metavar="N", help="The subcarrier to take, from 0.")] = None,
     receiver: Annotated[int | None, Option(metavar="N", help="The receive antenna to take, from 0.")] = None,
@@ -123,12 +155,12 @@ def import_(
     efficiency: Annotated[
         float | None, Option(metavar="ETA", help="Of the amplifier (default 0.25).")
     ] = None,
-    station_table: Annotated[Path | None, Option(metavar="CSV", help="A row of values a station.")] = None,
-    user_table: Annotated[Path | None, Option(metavar="CSV", help="A row of values a user.")] = None,
+    station_table: Annotated[Path | None, Option(metavar="FILE", help="A row of values a station.")] = None,
+    user_table: Annotated[Path | None, Option(metavar="FILE", help="A row of values a user.")] = None,
     transmission: Transmission = "coherent",
     uncertainty: Uncertainty = 0.0,
 ) -> None:
-    """Make a network from a channel saved by MATLAB, numpy, a ray tracer or a spreadsheet."""
+    """Make a network from channels or gains saved by MATLAB, Octave, numpy, a ray tracer or a spreadsheet."""
     from hetbeam.files.channels.importer import import_channel
     from hetbeam.files.networks import check_network_path, save
     from hetbeam.files.writing import check_output
@@ -142,6 +174,14 @@ def import_(
         convention=convention,
         variable=variable,
         imaginary=imaginary,
+        values=values,
+        scale_db=scale_db,
+        fading=fading,
+        seed=seed,
+        users=users,
+        stations=stations,
+        sample_users=sample_users,
+        sample_stations=sample_stations,
         index=index,
         subcarrier=subcarrier,
         receiver=receiver,

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from hetbeam.errors import InputError
+from hetbeam.files.labels import cartesian_pairs
 from hetbeam.network.limits import MAX_ARRAY_ENTRIES, MAX_AXES, MAX_CELLS, MAX_VARIABLES, check_limit
 
-_PART = re.compile(r"real|imaginary|imag|re|im|r|i", re.IGNORECASE)
+_RUN = 1 << 18  # entries that are in memory at once while a part of a large array is gathered
+_TOO_LARGE = "keep fewer with --users or --stations, or save the part you need"
+
+Keep = list[np.ndarray]  # for each axis, the indices to read, in ascending order
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,7 @@ class Block:
     shape: tuple[int, ...]
     is_complex: bool
     place: Any
+    is_sparse: bool = False
 
 
 @dataclass(frozen=True)
@@ -36,12 +40,20 @@ class Variable:
     labels: dict[int, list[str]] = field(default_factory=dict)  # names along an axis
     axes: tuple[str, ...] | None = None  # where the file itself names them
     least_axes: int = 0  # MATLAB drops an array's last axes when their length is 1
+    read_part: Callable[[Block, Keep], np.ndarray] | None = None  # where the format spares reading it all
+    matrices: int = 1  # of one size, that a text file holds one below another
+    doubt: str = ""  # why the rows of a text file may not be one matrix
+    is_refused: bool = False  # whether that doubt is too great to read them as one
 
     @property
     def is_complex(self) -> bool:
         return any(block.is_complex for block in self.blocks)
 
     @property
+    def is_sparse(self) -> bool:
+        return any(block.is_sparse for block in self.blocks)
+
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         shapes = {block.shape for block in self.blocks}
         rank = max(self.least_axes, *map(len, shapes))
@@ -51,27 +63,93 @@ class Variable:
         own = " × ".join(map(str, self.shape[: len(self.shape) - len(self.cells)])) or "1"
         ragged = "up to " if len({block.shape for block in self.blocks}) > 1 else ""
         cells = f" in {' × '.join(map(str, self.cells))} cells" if self.cells else ""
-        return f"{ragged}{own}{cells}, {'complex' if self.is_complex else 'real'}"
+        kind = "complex" if self.is_complex else "real"
+        return f"{ragged}{own}{cells}, {kind}{', sparse' if self.is_sparse else ''}"
 
-    def array(self) -> tuple[np.ndarray, np.ndarray | None]:
-        """The numbers and, where cells differ in size and are padded, which of them are real entries."""
-        shape = self.shape
-        check_limit("axes", len(shape), MAX_AXES)
-        check_limit("entries in the array", math.prod(shape), MAX_ARRAY_ENTRIES, "save the part you need")
-        if not self.cells:
-            [only] = self.read(self.blocks)
-            return only.reshape(shape), None
+    def array(self, chosen: dict[int, np.ndarray]) -> tuple[np.ndarray, np.ndarray | None]:
+        """The numbers, and which of them are real entries where cells differ in size and are padded.
+
+        `chosen` gives, for some axes, the only indices to read, in ascending order.
+        """
+        check_limit("axes", len(self.shape), MAX_AXES)
+        shape = tuple(len(chosen[axis]) if axis in chosen else n for axis, n in enumerate(self.shape))
+        check_limit("entries in the array", math.prod(shape), MAX_ARRAY_ENTRIES, _TOO_LARGE)
+        keep = [chosen[axis] if axis in chosen else np.arange(n) for axis, n in enumerate(shape)]
+        if self.cells:
+            return self._cells(keep, shape)
+        if shape != self.shape and self.read_part and not self.is_sparse:
+            return self.read_part(self.blocks[0], keep), None
+        [whole] = self._whole(self.blocks)
+        return _taken(whole.reshape(self.shape), keep), None
+
+    def _cells(self, keep: Keep, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray | None]:
         rank = len(shape) - len(self.cells)
-        values = np.zeros((*shape[:rank], len(self.blocks)), complex if self.is_complex else float, order="F")
+        numbers = np.ravel_multi_index(np.ix_(*keep[rank:]), self.cells, order="F").ravel("F")
+        blocks = [self.blocks[number] for number in numbers]
+        values = np.zeros((*shape[:rank], len(blocks)), complex if self.is_complex else float, order="F")
         present = np.zeros(values.shape, bool, order="F")
-        for index, block in enumerate(self.read(self.blocks)):
-            own = _padded(block.shape, rank)
-            corner: tuple = (*map(slice, own), index)
-            values[corner], present[corner] = block.reshape(own), True
+        for index, block in enumerate(self._whole(blocks)):
+            part = _taken(block.reshape(_padded(block.shape, rank)), keep[:rank])
+            corner: tuple = (*map(slice, part.shape), index)
+            values[corner], present[corner] = part, True
         return values.reshape(shape, order="F"), None if present.all() else present.reshape(shape, order="F")
+
+    def _whole(self, blocks: list[Block]) -> Iterable[np.ndarray]:
+        largest = max(math.prod(block.shape) for block in blocks)
+        check_limit("entries in the array", largest, MAX_ARRAY_ENTRIES, "save the part you need")
+        return self.read(blocks)
+
+
+class Unread(str):
+    """What stands in place of numbers, where it may well be the channel: passing it over is never silent."""
+
+    outranks_real: bool  # whether it is a likelier channel than a real array beside it
+
+    def __new__(cls, text: str, outranks_real: bool = False) -> Unread:
+        unread = super().__new__(cls, text)
+        unread.outranks_real = outranks_real
+        return unread
 
 
 Catalogue = dict[str, Variable | str]  # by name; text says what stands there in place of numbers
+EMPTY: Catalogue = {"": "empty"}
+
+
+def held(array: np.ndarray, **fields: Any) -> Variable:
+    """A variable for numbers that are in memory already."""
+    return Variable([Block(array.shape, np.iscomplexobj(array), None)], lambda _: [array], **fields)
+
+
+def _taken(array: np.ndarray, keep: Keep) -> np.ndarray:
+    for axis, indices in enumerate(keep):
+        within = indices[indices < array.shape[axis]]
+        if len(within) < array.shape[axis]:
+            array = array.take(within, axis)
+    return array
+
+
+def gathered(read_run: Callable[[int, int], np.ndarray], shape: tuple, keep: Keep, order: str) -> np.ndarray:
+    """Part of an array that is stored flat, in one pass. `read_run` takes a first entry and a count."""
+    if order == "F":
+        return gathered(read_run, shape[::-1], keep[::-1], "C").T
+    offsets = np.ravel(np.ravel_multi_index(np.ix_(*keep), shape))
+    pieces, done = [], 0
+    while done < len(offsets):
+        run = offsets[done : np.searchsorted(offsets, offsets[done] + _RUN)]
+        pieces.append(read_run(int(run[0]), int(run[-1] - run[0]) + 1)[run - run[0]])
+        done += len(run)
+    return np.concatenate(pieces).reshape([len(indices) for indices in keep])
+
+
+def dense(shape: tuple[int, ...], rows: np.ndarray, starts: np.ndarray, entries: np.ndarray) -> np.ndarray:
+    """A matrix from compressed sparse columns, in which column j has the entries from `starts[j]` on."""
+    counts = np.diff(starts.astype(int))
+    if len(counts) != shape[1] or counts.sum() > len(entries):
+        raise ValueError("its sizes disagree")
+    columns = np.repeat(np.arange(shape[1]), counts)
+    matrix = np.zeros(shape, np.result_type(entries, float))
+    matrix[rows[: len(columns)].astype(int), columns] = entries[: len(columns)]
+    return matrix
 
 
 def _padded(shape: tuple[int, ...], rank: int) -> tuple[int, ...]:
@@ -82,7 +160,7 @@ def as_numbers(array: np.ndarray) -> np.ndarray:
     """An array whose entries may be (real, imag) records, as plain numbers."""
     if array.dtype.names is None:
         return array
-    real, imaginary = sorted(array.dtype.names, key=lambda name: name.lower().startswith("i"))
+    [(real, imaginary)] = cartesian_pairs(array.dtype.names).items()
     return joined(array[real], array[imaginary])
 
 
@@ -97,32 +175,36 @@ def numeric_kind(dtype: np.dtype) -> str | None:
     """'real' or 'complex', or None for a type that holds no channel."""
     if dtype.names is None:
         return {"c": "complex", "f": "real", "i": "real", "u": "real"}.get(dtype.kind)
-    paired = len(dtype.names) == 2 and part_pairs(dtype.names)
+    paired = len(dtype.names) == 2 and cartesian_pairs(dtype.names)
     return "complex" if paired and all(dtype[name].kind in "fiu" for name in dtype.names) else None
-
-
-def part_pairs(names: Iterable[str]) -> dict[str, str]:
-    """Names of real parts, with their imaginary parts': H_re and H_im, Hr and Hi, real and imag."""
-    parts: dict[str, dict[tuple[str, str], str]] = {"r": {}, "i": {}}
-    for name in names:
-        for start in range(min(len(name), 100)):
-            if match := _PART.match(name, start):
-                parts[match[0][0].lower()][name[:start], name[match.end() :]] = name
-    return {name: parts["i"][rest] for rest, name in parts["r"].items() if rest in parts["i"]}
 
 
 def cell_array(members: Sequence[Catalogue], shape: tuple[int, ...]) -> Catalogue:
     """What a cell or struct array holds: a variable for each name that all of its members share."""
     merged: Catalogue = {}
-    for name in members[0] if members else ():
+    for name in next((member for member in members if member != EMPTY), ()):
         parts = [part for member in members if isinstance(part := member.get(name), Variable)]
-        if len(parts) < len(members) or len({part.cells for part in parts}) > 1:
-            merged[name] = "cells that do not all hold numbers"
+        if len(parts) < len(members):
+            merged[name] = _faulty_cells([member.get(name, member.get("")) for member in members], shape)
+        elif len({part.cells for part in parts}) > 1:
+            merged[name] = Unread("cells that hold different numbers of cells")
         else:
             check_limit("cells", sum(len(part.blocks) for part in parts), MAX_CELLS, "save the part you need")
             blocks = [block for part in parts for block in part.blocks]
             merged[name] = replace(parts[0], blocks=blocks, cells=parts[0].cells + shape)
-    return merged or {"": "empty"}
+    return merged or EMPTY
+
+
+def _faulty_cells(entries: list[Variable | str | None], shape: tuple[int, ...]) -> str:
+    """Which cell keeps the others from being one array, counted as MATLAB does."""
+    numeric = [entry for entry in entries if isinstance(entry, Variable | Unread)]
+    if not numeric:
+        return "cells with no numbers"
+    number, entry = next((n, entry) for n, entry in enumerate(entries) if not isinstance(entry, Variable))
+    place = ",".join(str(index + 1) for index in np.unravel_index(number, shape, order="F"))
+    cure = ": for a blocked link, fill it with zeros of the others' size" if entry == "empty" else ""
+    is_complex = any(own.is_complex if isinstance(own, Variable) else own.outranks_real for own in numeric)
+    return Unread(f"cells, of which {{{place}}} is {entry or 'of another kind'}{cure}", is_complex)
 
 
 def side_by_side(parts: Sequence[Variable | str]) -> Variable | str:
@@ -131,8 +213,8 @@ def side_by_side(parts: Sequence[Variable | str]) -> Variable | str:
     if not arrays or len(arrays) < len(parts):
         return "not all plain arrays of numbers"
     return Variable(
-        [array.blocks[0] for array in arrays],
-        lambda _: (block for array in arrays for block in array.read(array.blocks)),
+        [replace(array.blocks[0], place=array) for array in arrays],
+        lambda blocks: (numbers for block in blocks for numbers in block.place.read(block.place.blocks)),
         cells=(len(arrays),),
         order=arrays[0].order,
     )
@@ -145,42 +227,3 @@ def prefixed(groups: Iterable[tuple[str, Catalogue]], mark: str = "") -> Catalog
         merged |= {f"{mark}{prefix}{name}": variable for name, variable in group.items()}
         check_limit("variables", len(merged), MAX_VARIABLES, "save the channel alone")
     return merged
-
-
-def listing(catalogue: Catalogue) -> str:
-    shown = [f"{name[:60]!r} ({variable})" for name, variable in list(catalogue.items())[:30]]
-    return ", ".join(shown) + (", and more" if len(catalogue) > 30 else "") if shown else "nothing"
-
-
-def choose(
-    catalogue: Catalogue, name: str | None, fits: Callable[[Variable], bool]
-) -> tuple[str, str | None]:
-    """The name of the channel's variable and, if a second holds its imaginary part, the name of that."""
-    arrays = {key: value for key, value in catalogue.items() if isinstance(value, Variable)}
-    pairs = {
-        real: imaginary
-        for real, imaginary in part_pairs(key for key in arrays if not arrays[key].is_complex).items()
-        if arrays[real].shape == arrays[imaginary].shape
-    }
-    if name is not None:
-        if name not in arrays:
-            raise InputError(f"it has no array of numbers called {name!r}. It holds {listing(catalogue)}.")
-        return name, pairs.get(name)
-    if not arrays:
-        raise InputError(f"it has no array of numbers. It holds {listing(catalogue)}.")
-    # A matrix is more plausible than a vector, and a vector than a scalar.
-    imaginary_parts = set(pairs.values())
-    ranks = {
-        key: min(sum(n > 1 for n in arrays[key].shape), 2) for key in arrays if key not in imaginary_parts
-    }
-    best = max(ranks.values())
-    plausible = [key for key in ranks if ranks[key] == best]
-    complex_ones = [
-        key for key in ranks if (arrays[key].is_complex or key in pairs) and ranks[key] >= min(best, 1)
-    ]
-    if len(plausible) > 1:
-        plausible = [key for key in plausible if fits(arrays[key])]
-    # With wrong axes, a table of distances might fit where the channel does not.
-    if len(plausible) != 1 or (complex_ones and plausible[0] not in complex_ones):
-        raise InputError(f"name the channel with --variable. The file holds {listing(catalogue)}.")
-    return plausible[0], pairs.get(plausible[0])

@@ -2,50 +2,22 @@
 
 from __future__ import annotations
 
-import math
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 from itertools import combinations
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from hetbeam.errors import InputError
-from hetbeam.files.variables import Variable, joined
+from hetbeam.files.channels.cells import BLOCKED
+from hetbeam.files.variables import Variable, held, joined
 from hetbeam.network.array_layout import ROLES, SINGLE, Layout
-from hetbeam.network.limits import MAX_AXES, check_limit, check_size
+from hetbeam.network.fading import antenna_counts
+from hetbeam.network.limits import MAX_AXES, MAX_STATIONS, MAX_USERS, check_limit, check_size
 
 PICK_FLAGS = {"draw": "--index", "subcarrier": "--subcarrier", "receiver": "--receiver"}
-NAMES = (*ROLES, *PICK_FLAGS, "part")
-
-
-@dataclass(frozen=True)
-class Preset:
-    axes: str
-    source: str
-    cell_axes: int = 0  # how many of the last axes index MATLAB cells
-    variable: str = ""  # how the channel's name ends, where the tool fixes it
-
-
-PRESETS = {
-    "deepmimo": Preset("user receiver antenna subcarrier", "one station's dataset.channel"),
-    "deepmimo-stations": Preset(
-        "station user receiver antenna subcarrier", "numpy.stack of stations' channels"
-    ),
-    "deepmimo-matlab": Preset(
-        f"receiver antenna subcarrier {SINGLE} user {SINGLE} station",
-        "dataset{station}.user{user}.channel",
-        4,
-        ".user.channel",
-    ),
-    "sionna": Preset("draw user receiver station antenna draw subcarrier", "the frequency response h_freq"),
-    "sionna-rt": Preset("user receiver station antenna draw subcarrier", "Paths.cfr()"),
-    "quadriga": Preset(
-        "receiver antenna subcarrier draw user station", "H{user, station} = c(user, station).fr()", 2
-    ),
-}
+NAMES = (*ROLES, *PICK_FLAGS, "path", "part")
 
 
 def parse_axes(axes: str | Sequence[str]) -> tuple[str, ...]:
@@ -60,17 +32,23 @@ def _axis_name(typed: str) -> str:
     return name
 
 
-def name_axes(
-    variable: Variable, axes: Sequence[str] | None, preset: str | None
-) -> tuple[Variable, tuple[str, ...]]:
+def name_axes(variable: Variable, axes: Sequence[str] | None) -> tuple[Variable, tuple[str, ...]]:
     """A name for every axis of the variable. Those of length 1 that were left out are `SINGLE`."""
     check_limit("axes", len(variable.shape), MAX_AXES)
-    if preset is not None:
-        return _apply_preset(variable, preset)
     if variable.axes is not None:
         if axes is not None and sorted(axes) != sorted(variable.axes):
             raise InputError(f"its header names the axes {','.join(variable.axes)}: leave out --axes.")
         return variable, variable.axes
+    if variable.matrices > 1 and axes is not None and len(axes) == 3:
+        variable = _unstacked(variable)
+    if variable.is_refused:
+        cure = "Save the channel alone"
+        if variable.matrices > 1:
+            cure = (
+                "Name three axes, the first for the matrices: part (real, then imaginary), station, or draw "
+                "to pick one"
+            )
+        raise InputError(f"{variable.doubt}. {cure}. If they are one matrix, remove the lines between them.")
     example = "such as antenna,user,station"
     if axes is None:
         raise InputError(f"the array is {variable}. Name its axes in that order with --axes, {example}.")
@@ -89,39 +67,11 @@ def name_axes(
     return variable, next(iter(readings.values()))
 
 
-def _apply_preset(variable: Variable, name: str) -> tuple[Variable, tuple[str, ...]]:
-    preset = PRESETS[name]
-    axes = tuple(preset.axes.split())
-    if preset.cell_axes and len(variable.cells) == preset.cell_axes:
-        variable = replace(variable, least_axes=len(axes) - preset.cell_axes)
-    shape = variable.shape
-    if (
-        len(shape) != len(axes)
-        or len(variable.cells) not in (0, preset.cell_axes)
-        or any(axis == SINGLE and length > 1 for axis, length in zip(axes, shape, strict=True))
-    ):
-        named = ", ".join(axis for axis in axes if axis != SINGLE)
-        raise InputError(
-            f"the array is {variable}, and --preset {name} reads {preset.source}, with the axes {named}. "
-            "Choose another preset, or give --axes."
-        )
-    return variable, axes
-
-
-def pick(array: np.ndarray, axes: Sequence[str], picks: Mapping[str, int | None], order: Any) -> np.ndarray:
-    """The array with one draw, subcarrier and receive antenna left, on axes of length 1."""
-    for name, flag in PICK_FLAGS.items():
-        own = [axis for axis in range(array.ndim) if axes[axis] == name]
-        lengths = [array.shape[axis] for axis in own]
-        count, index = math.prod(lengths), picks[name]
-        if index is None and count > 1:
-            raise InputError(f"it has {count} {name}s: choose one with {flag}, from 0 to {count - 1}.")
-        if index is not None and not (isinstance(index, Integral) and 0 <= index < count):
-            reason = f"give 0 to {count - 1}" if own else f"no axis is named {name}"
-            raise InputError(f"{flag} is {index}: {reason}.")
-        for axis, position in zip(own, np.unravel_index(index or 0, lengths or 1, order), strict=False):
-            array = array.take([position], axis)
-    return array
+def _unstacked(variable: Variable) -> Variable:
+    """The matrices of a text file, along a new first axis."""
+    array = variable.array({})[0]
+    labels = {2: variable.labels[1]} if 1 in variable.labels else {}
+    return held(array.reshape(variable.matrices, -1, array.shape[1]), labels=labels)
 
 
 def join_parts(array: np.ndarray, axes: Sequence[str]) -> np.ndarray:
@@ -139,14 +89,13 @@ def stack_stations(
 ) -> tuple[np.ndarray, Any]:
     """The antennas × users matrix and the stations' antenna counts. `present` marks uneven cells' entries."""
     stations, slots, users = (layout.size(role) for role in ROLES)
+    check_limit("users", users, MAX_USERS, "keep some with --users or --sample-users")
+    check_limit("stations", stations, MAX_STATIONS, "keep some with --stations or --sample-stations")
     check_size(stations, stations * slots, users)
     with np.errstate(all="ignore"):  # what is not finite is reported below
         cube = layout.gather(array).astype(complex)
     if "station" not in layout.axes:
-        if antennas is None:
-            raise InputError(
-                f"no axis is named station: split the {slots} antennas with --antennas N or N,N,..."
-            )
+        _check_given(antennas, slots)
         counts = np.array([slots])
     else:
         own = slots if present is None else layout.gather(present).any(axis=2).sum(axis=1)
@@ -163,12 +112,30 @@ def stack_stations(
         )
     for station, antenna, user in np.argwhere(~np.isfinite(cube) & used[:, :, None])[:1]:
         where = f"station {station}, " * (stations > 1) + f"antenna {antenna}, user {user} (from 0)"
-        raise InputError(f"the channel at {where} is missing or not finite: use 0 for a blocked link.")
+        raise InputError(f"the channel at {where} is missing or not finite: {BLOCKED}.")
     return cube[used], antennas
+
+
+def split_antennas(antennas: Any, total: int) -> np.ndarray:
+    """Each station's antennas, where `total` of them are stacked along one axis."""
+    _check_given(antennas, total)
+    stations = len(antennas) if np.ndim(antennas) else total // antenna_counts(antennas, 1)[0]
+    counts = antenna_counts(antennas, stations)
+    if counts.sum() != total:
+        raise InputError(f"antennas is {antennas}, which does not split the array's {total} into stations.")
+    return counts
+
+
+def _check_given(antennas: Any, total: int) -> None:
+    if antennas is None:
+        raise InputError(f"no axis is named station: split the {total} antennas with --antennas N or N,N,...")
 
 
 def _station_counts(antennas: Any, stations: int, slots: int) -> np.ndarray:
     counts = np.asarray(antennas)
     if counts.shape not in ((), (stations,)) or not np.isin(counts, np.arange(1, slots + 1)).all():
-        raise InputError(f"antennas must be from 1 to {slots}, for each of the array's {stations} stations.")
+        cure = " To draw more antennas from gains, give --fading rayleigh." if slots == 1 else ""
+        raise InputError(
+            f"antennas must be from 1 to {slots}, for each of the array's {stations} stations.{cure}"
+        )
     return np.broadcast_to(counts, stations).astype(int)

@@ -1,176 +1,150 @@
-"""A channel in delimited text: a matrix, or a list with a row for each link."""
+"""A channel in delimited text: a matrix, several below one another, or a list with a row for each link."""
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from hetbeam.errors import InputError
-from hetbeam.files.spreadsheets.numerals import Ambiguous, complex_number, decimal_mark
-from hetbeam.files.spreadsheets.tables import Row, check_no_total, head, key, read_lines, split_rows
+from hetbeam.files.channels.cells import BLOCKED, MAX_TEXT_CELLS, is_label, is_number, numbers
+from hetbeam.files.channels.links import axis_columns, is_link_list, read_links
+from hetbeam.files.channels.parts import split_matrices, split_parts
+from hetbeam.files.labels import names_a_second_part, part_pairs, stated_values
+from hetbeam.files.spreadsheets.tables import Row, Sheet, check_no_total, head, key, split_rows
 from hetbeam.files.text import log
-from hetbeam.files.variables import Block, Variable, joined, part_pairs
+from hetbeam.files.variables import Catalogue
 from hetbeam.files.writing import PathLike
 from hetbeam.network.array_layout import ROLES
-from hetbeam.network.limits import MAX_CHANNEL_ENTRIES, MAX_FILE_BYTES, check_limit
+from hetbeam.network.limits import check_limit
 
 _LABEL_HEADERS = {"", "unnamed0", "index", "id", "name", "row", "no", *ROLES}
-_MAX_CELLS = 3 * MAX_CHANNEL_ENTRIES  # room for separate parts and labels
-_LINK_AXES = (*ROLES, "draw", "subcarrier", "receiver")
-_NUMBER_LIKE = re.compile(r"[-+−(\['\"\s]*[.,]?\d[\d.,\s()\[\]eEijIJ*+−-]*|(?i:n/?a|null|none|[-?]|#.*[!?A])")
+_COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")  # a spreadsheet's error is a bad cell
 _LOOSE_SIGN = re.compile(r"(?<=[\d.]) +([+-]) +(?=[\d.])")  # MATLAB displays 1.5 + 2.0i
 
 
-def read_channel_csv(path: PathLike) -> Variable:
-    lines, delimiters = read_lines(path, MAX_FILE_BYTES // 2)
-    lines = ["" if _is_comment(line) else line for line in lines]
+def read_channel_csv(sheet: Sheet, path: PathLike) -> Catalogue:
+    comments = {n: line.strip("#%,; \t") for n, line in enumerate(sheet.lines, 1) if _COMMENT.match(line)}
+    lines = ["" if n in comments else line for n, line in enumerate(sheet.lines, 1)]
     lines = [_LOOSE_SIGN.sub(r"\1", line) if " + " in line or " - " in line else line for line in lines]
-    delimiter = max(delimiters, key=lambda delimiter: _score(head(lines, delimiter)))
+    delimiter = max(sheet.delimiters, key=lambda delimiter: _score(head(lines, delimiter)))
     if delimiter != " ":
-        check_limit("cells", sum(line.count(delimiter) + 1 for line in lines), _MAX_CELLS)
+        check_limit("cells", sum(line.count(delimiter) + 1 for line in lines), MAX_TEXT_CELLS)
     header, start = _above_numbers(head(lines, delimiter))
 
     def rows() -> Iterator[Row]:  # split again each time, which takes less memory than keeping the cells
         return (row for row in split_rows(lines, delimiter) if row[0] >= start)
 
-    if sum(key(title) in _LINK_AXES for title in header) > 1:
-        return _links(header, list(rows()), delimiter)
     first = next(rows())[1]
-    skip = int(_is_label(first[0]) and not any(_is_number(cells[0]) for _, cells in rows()))
+    header = header or _header_in_comment(comments.get(start - 1, ""), len(first))
+    if is_link_list(header):
+        return read_links(header, [row for row in rows() if row[1] != header], delimiter, path)
+    skip = int(is_label(first[0]) and not any(is_number(cells[0]) for _, cells in rows()))
     if skip and len(header) == len(first) - 1:
         header = ["", *header]  # R leaves the corner out
-    if len(header) < len(first) or (delimiter == " " and len(header) > len(first)):
-        return _unheaded(rows(), start, first, skip, delimiter, path)
     width = len(first)
-    while width > 1 and _is_label(first[width - 1]):
-        width -= 1
-    if any(_is_number(cell) for _, cells in rows() for cell in cells[width:]):
-        width = len(header)  # no column of remarks, so let the faulty cell be reported
-    elif header[width:]:
-        log.warning("%s: no numbers under %r, so that is not used.", path, header[width:])
-    skip = skip or int(key(header[0]) in _LABEL_HEADERS)
-    trimmed = ((line, cells[:width] + cells[len(header) :]) for line, cells in rows())
-    matrix, row_labels = _matrix(trimmed, width, skip, delimiter)
-    titles = header[skip:width]
-    if pairs := _paired_columns(titles):
-        real, imaginary = (matrix[:, [titles.index(t) for t in side]] for side in (pairs, pairs.values()))
-        matrix, titles = joined(real.real, imaginary.real), []
-    return _labelled(matrix, row_labels, bool(skip), titles)
+    if len(header) < width or (delimiter == " " and len(header) > width):
+        header = []
+    if header:
+        while width > 1 and is_label(first[width - 1]):
+            width -= 1
+        if any(is_number(cell) for _, cells in rows() for cell in cells[width:]):
+            width = len(header)  # no column of remarks, so let the faulty cell be reported
+        elif header[width:]:
+            log.warning("%s: no numbers under %r, so that is not used.", path, header[width:])
+        skip = skip or int(_heads_labels(header[0], first[0]))
 
+    firsts: list[tuple[int, str]] = []  # each row's line and first cell
 
-def _unheaded(
-    rows: Iterator[Row], start: int, first: list[str], skip: int, delimiter: str, path: PathLike
-) -> Variable:
-    """A matrix with no header of text. pandas may still have numbered its columns."""
-    matrix, row_labels = _matrix(rows, len(first), skip, delimiter)
-    if _counts_up(first[skip:], matrix[1:]):
-        if first[0] != "0" or not all(label.endswith(("j", "j)")) for label in row_labels[1:]):
+    def entries() -> Iterator[Row]:
+        for line, cells in rows():
+            cells = cells[:width] + cells[len(header) :] if header else cells
+            _check_row(line, cells, width, skip, follows_gap=bool(firsts) and line > firsts[-1][0] + 1)
+            firsts.append((line, cells[0]))
+            yield line, cells[skip:]
+
+    matrix = numbers(entries(), range(skip, width), delimiter)
+    if not header and _counts_up(first[skip:], matrix[1:]):  # pandas numbers its columns
+        if first[0] != "0" or not all(cell.endswith(("j", "j)")) for _, cell in firsts[1:]):
             raise InputError(f"line {start} may be column numbers: remove it, or write them as 0.0, 1.0.")
         log.warning("%s: line %d was taken as column numbers.", path, start)
-        matrix, row_labels = matrix[1:], row_labels[1:]
-    return _labelled(matrix, row_labels, bool(skip), [])
-
-
-def _labelled(matrix: np.ndarray, first_cells: list[str], are_labels: bool, titles: list[str]) -> Variable:
-    if not are_labels and len(matrix) > 2 and _counts_up(first_cells, matrix[:, 1:]):
-        raise InputError(
-            "the first column may be row numbers: remove it, head it 'index', or write 0.0, 1.0."
-        )
-    labels = {0: first_cells if are_labels else [], 1: titles}
-    return _variable(
-        matrix, {axis: names for axis, names in labels.items() if not all(map(str.isdigit, names))}
-    )
-
-
-def _variable(
-    array: np.ndarray, labels: dict[int, list[str]], axes: tuple[str, ...] | None = None
-) -> Variable:
-    values = array if array.imag.any() else array.real
-    return Variable(
-        [Block(array.shape, np.iscomplexobj(values), None)], lambda _: [values], labels=labels, axes=axes
-    )
-
-
-def _is_comment(line: str) -> bool:
-    return bool(re.match(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))", line))  # a spreadsheet's error is a bad cell
-
-
-def _is_number(cell: str) -> bool:
-    try:
-        complex_number(cell, ";")
-    except ValueError:
-        return False
-    return True
-
-
-def _is_label(cell: str) -> bool:
-    """Whether a cell is text, and neither a number nor a faulty or missing one."""
-    return bool(cell) and not _is_number(cell) and not _NUMBER_LIKE.fullmatch(cell)
+        matrix, firsts = matrix[1:], firsts[1:]
+    first_cells = [cell for _, cell in firsts]
+    _check_no_indices(matrix, [] if skip else first_cells)
+    names = {0: first_cells if skip else [], 1: header[skip:width]}
+    labels = {axis: own for axis, own in names.items() if not all(map(str.isdigit, own))}
+    starts = _matrix_starts([line for line, _ in firsts], comments)
+    found = split_matrices(matrix, starts, labels) if len(starts) > 1 else split_parts(matrix, labels)
+    corner = header[0] if header and skip else ""
+    return {corner: found[""]} if "" in found and stated_values(corner) else found
 
 
 def _score(rows: list[Row]) -> tuple[bool, bool]:
     """How well a delimiter splits the text: into several cells, most of them numbers."""
     cells = [cell for _, row in rows[-10:] if len(row) > 1 for cell in row[:20]]
-    numbers = sum(map(_is_number, cells))
+    count = sum(map(is_number, cells))
     # The wrong delimiter leaves the right one inside cells. Only a comma can belong there.
-    clean = sum(not re.search(r"[;\t|]|,\s|^,|,$", cell) and _is_number(cell) for cell in cells)
-    return numbers > 0 and 4 * clean >= len(cells), numbers > 0 and clean == numbers
+    clean = sum(not re.search(r"[;\t|]|,\s|^,|,$", cell) and is_number(cell) for cell in cells)
+    is_list = any(is_link_list(row[:20]) for _, row in rows[:10])  # whose cells may be mostly names
+    return count > 0 and (is_list or 4 * clean >= len(cells)), count > 0 and clean == count
 
 
 def _above_numbers(rows: list[Row]) -> tuple[list[str], int]:
     """The last row of text before the numbers, and the line where they start."""
     above: list[str] = []
+    widest = max((len(cells) for _, cells in rows), default=0)
     for line, cells in rows:
-        column_numbers = not cells[0] and len(cells) > 1 and all(map(str.isdigit, cells[1:]))
-        named = key(cells[0]) in _LABEL_HEADERS - {""} and all(map(str.isdigit, cells[1:]))
-        numbers = [bool(cell) and not _is_label(cell) for cell in cells]
-        widest = max(len(row) for _, row in rows)
-        title = not numbers[0] and len(cells) < widest - 1  # such as "Measured in March, 2024"
-        if any(numbers) and not (column_numbers or named or title):
+        numbered = all(map(str.isdigit, cells[1:]))
+        column_numbers = not cells[0] and len(cells) > 1 and numbered
+        named = numbered and (key(cells[0]) in _LABEL_HEADERS - {""} or stated_values(cells[0]))
+        numeric = [bool(cell) and not is_label(cell) for cell in cells]
+        title = not numeric[0] and len(cells) < widest - 1  # such as "Measured in March, 2024"
+        is_header = not is_link_list(above) and (column_numbers or named or title)
+        if any(numeric) and not is_header:
             return above, line
         above = cells
     raise InputError("no rows of numbers were found. Write entries such as 1.5, 1+2i or (1+2j).")
 
 
-def _matrix(rows: Iterator[Row], width: int, skip: int, delimiter: str) -> tuple[np.ndarray, list[str]]:
-    """The numbers past `skip` columns, and the first cell of each row."""
-    matrix: list[np.ndarray] = []
-    firsts, slow = [], []
-    dotted = False
-    for line, cells in rows:
-        if len(cells) != width:
-            raise InputError(f"line {line} has {len(cells)} cells, where {width} are expected.")
-        check_limit("entries or more", (len(matrix) + 1) * width, _MAX_CELLS)
-        if skip:
-            check_no_total(line, cells[0])
-        firsts.append(cells[0])
-        try:
-            text = "\n".join(cells[skip:])
-            if "_" in text or (not dotted and (dotted := "." in text)):  # one such row is evidence
-                raise ValueError(text)
-            matrix.append(
-                np.array(list(map(complex, text.replace("i", "j").split("\n")))).reshape(width - skip)
-            )
-        except ValueError:
-            slow.append((len(matrix), line, cells[skip:]))
-            matrix.append(np.zeros(0))
-    mark = decimal_mark((cell for _, _, cells in slow for cell in cells), delimiter)
-    for index, line, cells in slow:
-        matrix[index] = np.array([_entry(c, mark, line, skip + i + 1) for i, c in enumerate(cells)])
-    return np.array(matrix, dtype=complex), firsts
+def _header_in_comment(comment: str, width: int) -> list[str]:
+    """numpy.savetxt writes its header as a comment. It counts where it says what the columns are."""
+    for separator in (r"\s*[,;\t|]\s*", r"\s+"):
+        titles = re.split(separator, comment)
+        if len(titles) != width:
+            continue
+        seconds = sum(map(names_a_second_part, titles))
+        if (
+            is_link_list(titles)
+            or part_pairs(titles)
+            or 2 * seconds == width > 2
+            or all(map(stated_values, titles))
+        ):
+            return titles
+    return []
 
 
-def _entry(cell: str, mark: str | None, line: int, column: int) -> complex:
-    try:
-        return complex_number(cell, mark)
-    except Ambiguous:
-        cure = Ambiguous.cure
-    except ValueError:
-        cure = "write a number such as 1.5, 1+2i or (1+2j), and 0 for a blocked link"
-    raise InputError(f"line {line}, column {column} is {cell[:40]!r}: {cure}.")
+def _heads_labels(title: str, first_cell: str) -> bool:
+    """Whether a first column of numbers only counts the rows, as its title says."""
+    is_axis = bool(axis_columns([title]) or stated_values(title)) and first_cell in ("0", "1")
+    return key(title) in _LABEL_HEADERS or is_axis
+
+
+def _check_row(line: int, cells: list[str], width: int, skip: int, follows_gap: bool) -> None:
+    if skip:
+        check_no_total(line, cells[0])
+    is_text = is_label(cells[0]) and not any(map(is_number, cells))
+    if is_text and not skip:
+        raise InputError(
+            f"line {line} is text among the numbers ({cells[0][:40]!r}). If it heads another matrix, or is "
+            "a remark, begin it with #."
+        )
+    if len(cells) != width:
+        cure = "If it starts another matrix, save the channel alone" if follows_gap else "Fill any empty cell"
+        raise InputError(
+            f"line {line} has {len(cells)} cells, where {width} are expected. {cure}: {BLOCKED}."
+        )
 
 
 def _counts_up(cells: list[str], others: np.ndarray) -> bool:
@@ -180,42 +154,33 @@ def _counts_up(cells: list[str], others: np.ndarray) -> bool:
     return counted and long_enough and bool((others != others.round()).any() or others.imag.any())
 
 
-def _paired_columns(titles: list[str]) -> dict[str, str]:
-    pairs = part_pairs(titles)
-    if 2 * len(pairs) == len(titles):
-        return pairs
-    if any(re.search(r"(?i)(?<![a-z])(imag|im)(?![a-z])", title) for title in pairs.values()):
-        raise InputError("only some columns pair up as real and imaginary parts. Remove the others.")
-    return {}
+def _check_no_indices(matrix: np.ndarray, first_cells: list[str]) -> None:
+    """Columns that count rows or links would pass for very strong channels."""
+    if len(first_cells) > 2 and _counts_up(first_cells, matrix[:, 1:]):
+        raise InputError(
+            "the first column may be row numbers: remove it, head it 'index', or write 0.0, 1.0."
+        )
+    is_index = np.isin(matrix[0], (0, 1))
+    for column in np.flatnonzero(is_index):
+        own = np.unique(matrix[:, column])
+        is_index[column] = 1 < len(own) < len(matrix) and (np.diff(own) == 1).all()
+    indices, others = matrix[:, is_index], matrix[:, ~is_index]
+    tell_rows_apart = is_index.sum() > 1 and len(np.unique(indices.real, axis=0)) == len(matrix) > 3
+    if tell_rows_apart and not np.isin(others, range(-9, 10)).all():
+        columns = " and ".join(str(column + 1) for column in np.flatnonzero(is_index)[:5])
+        raise InputError(
+            f"columns {columns} of its numbers only count, as in a list of links. Give it a header such as "
+            "station,antenna,user,re,im or station,user,pathloss_db."
+        )
 
 
-def _links(header: list[str], rows: list[Row], delimiter: str) -> Variable:
-    """Columns such as station, antenna, user, re and im, with a row for every combination."""
-    keys = [key(title) for title in header]
-    axes = [name for name in keys if name in _LINK_AXES]
-    others = [name for name in keys if name not in _LINK_AXES]
-    parts = next(iter(part_pairs(others).items()), others if len(others) == 1 else ())
-    if not parts or len(set(keys)) < len(keys):
-        raise InputError("a list of links needs the columns re and im, or one of complex values, each once.")
-    for line, cells in rows:
-        if len(cells) != len(keys):
-            raise InputError(f"line {line} has {len(cells)} cells and the header {len(keys)}.")
-    picked = ((line, [cells[keys.index(part)] for part in parts]) for line, cells in rows)
-    numbers = _matrix(picked, len(parts), 0, delimiter)[0]
-    labels, places = {}, []
-    for axis, name in enumerate(axes):
-        column = [cells[keys.index(name)] for _, cells in rows]
-        names = list(dict.fromkeys(column))
-        if all(label.isdecimal() and len(label) < 20 for label in names):
-            names.sort(key=int)
-        labels[axis] = names
-        position = {label: index for index, label in enumerate(names)}
-        places.append([position[label] for label in column])
-    shape = tuple(map(len, labels.values()))
-    check_limit("combinations of " + ", ".join(axes), math.prod(shape), MAX_CHANNEL_ENTRIES)
-    flat = np.ravel_multi_index(places, shape)
-    for row in np.setdiff1d(np.arange(len(flat)), np.unique(flat, return_index=True)[1])[:1]:
-        raise InputError(f"line {rows[row][0]} repeats a link. Keep one.")
-    array = np.full(shape, np.nan, complex)  # a missing link is reported, unless it only pads a station
-    array.flat[flat] = joined(*numbers.real.T) if len(parts) == 2 else numbers[:, 0]
-    return _variable(array, labels, tuple(axes))
+def _matrix_starts(lines: list[int], comments: dict[int, str]) -> dict[int, str]:
+    """The rows that begin a matrix, with the comment above. Comments part matrices, or else blank lines."""
+    starts = {}
+    for row, (before, line) in enumerate(pairwise([0, *lines])):
+        if row == 0 or line > before + 1:
+            remarks = [comments[n] for n in range(before + 1, line) if comments.get(n)]
+            starts[row] = remarks[-1] if remarks else ""
+    if any(title for row, title in starts.items() if row):
+        return {row: title for row, title in starts.items() if title or not row}
+    return {0: ""} if len(starts) == len(lines) else starts  # a blank line after every row parts nothing

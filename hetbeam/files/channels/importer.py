@@ -2,43 +2,40 @@
 
 from __future__ import annotations
 
+import math
 import os
-from collections.abc import Sequence
-from contextlib import nullcontext
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hetbeam.errors import InputError
-from hetbeam.files.channels import axes as axis_names
-from hetbeam.files.channels.arrays import in_memory, open_arrays, reading
+from hetbeam.files.channels.arrays import open_arrays
+from hetbeam.files.channels.axes import parse_axes, stack_stations
+from hetbeam.files.channels.gains import check_values
+from hetbeam.files.channels.members import Given, members_of
+from hetbeam.files.channels.numpy_files import in_memory
+from hetbeam.files.channels.presets import DEEPMIMO_SCALE, PRESETS, Preset
+from hetbeam.files.channels.selection import (
+    Indices,
+    NamedArray,
+    sample_heard,
+    shuffled,
+)
+from hetbeam.files.channels.source import Entries, find_source
 from hetbeam.files.channels.summary import print_summary, warn_of_slips
-from hetbeam.files.spreadsheets.places import has_places, locate
-from hetbeam.files.spreadsheets.values import Columns, network_arguments, overlay, read_columns
-from hetbeam.files.text import naming
-from hetbeam.files.variables import Catalogue, Variable, choose, joined, listing, side_by_side
+from hetbeam.files.text import log, naming
 from hetbeam.files.writing import PathLike
 from hetbeam.network.array_layout import ROLES, SINGLE, Layout
-from hetbeam.network.network import PAPER_POWER_MODEL, Network
+from hetbeam.network.fading import antenna_counts, rayleigh
+from hetbeam.network.limits import check_size
+from hetbeam.network.network import Network
 
 _CONVENTIONS = {"hhx": "hHx", "hx": "Hx"}
-
-
-@dataclass
-class _Channel:
-    """The chosen variable, read."""
-
-    description: str
-    variable: Variable
-    axes: tuple[str, ...]
-    values: np.ndarray
-    present: np.ndarray | None
-
-    def shapes(self) -> list[tuple[int, ...]]:
-        """Of the whole, and of each cell."""
-        return [self.values.shape, *(block.shape for block in self.variable.blocks)]
+_MAX_SCALE_DB = 400  # as for the noise
 
 
 def import_channel(
@@ -49,9 +46,17 @@ def import_channel(
     convention: str | None = None,
     variable: str | None = None,
     imaginary: PathLike | None = None,
+    values: str | None = None,
+    scale_db: float | None = None,
+    fading: str | None = None,
+    seed: int = 0,
     index: int | None = None,
     subcarrier: int | None = None,
     receiver: int | None = None,
+    users: Indices | None = None,
+    stations: Indices | None = None,
+    sample_users: int | None = None,
+    sample_stations: int | None = None,
     antennas: int | Sequence[int] | None = None,
     sinr_db: ArrayLike | None = None,
     noise_dbm: ArrayLike | None = None,
@@ -65,168 +70,128 @@ def import_channel(
     uncertainty: float = 0.0,
     quiet: bool = False,
 ) -> Network:
-    """Make a network from a MATLAB, numpy, HDF5 or CSV file, or an array, and print what was understood.
+    """Make a network from a file of channels or gains, or from an array, and print what was understood.
 
     The arguments are the flags of `hetbeam import`. Stations get the paper's power model by default,
     and a table's column overrides an argument. The network remembers the array's layout for `save_result`.
     """
-    names, preset, convention = _check_request(axes, preset, convention)
-    paths = {
-        kind: path for kind, path in (("station", station_table), ("user", user_table)) if path is not None
-    }
-    tables = {kind: read_columns(path, kind) for kind, path in paths.items()}
+    names, tool, convention = _check_layout(axes, preset, convention)
+    values = check_values(values)
+    _check_draws(scale_db, fading, seed)
+    station_rng, user_rng, fading_rng = np.random.default_rng(seed).spawn(3)
+    power = _given(max_power_w=max_power_w, active_w=active_w, sleep_w=sleep_w, efficiency=efficiency)
+    given = Given(
+        {"station": _given(antennas=antennas) | power, "user": _given(sinr_db=sinr_db, noise_dbm=noise_dbm)},
+        _given(station=station_table, user=user_table),
+    )
     is_file = isinstance(source, str | os.PathLike)
     label: Any = source if is_file else "the channel"
-    with naming(label):
-        opened = open_arrays(label) if is_file else nullcontext({"": in_memory(source)})
-        with opened as catalogue:
-            channel = _read(catalogue, variable, imaginary, names, preset)
-        layout = _narrow(channel, {"draw": index, "subcarrier": subcarrier, "receiver": receiver}, convention)
 
-    if antennas is None and preset == "deepmimo":
-        antennas = layout.size("antenna")
-    flags: dict[str, Any] = {
-        "antennas": antennas,
-        "sinr_db": sinr_db,
-        "noise_dbm": noise_dbm,
-        "max_power_w": max_power_w,
-        "active_w": active_w,
-        "sleep_w": sleep_w,
-        "efficiency": efficiency,
-    }
-    given = {name: value for name, value in flags.items() if value is not None}
-    labels = _labels(channel)
-    values = overlay(PAPER_POWER_MODEL | given | labels, _listed(tables, paths, layout, labels))
-    for field in sorted({"sinr_db", "noise_dbm"} - values.keys()):
-        raise InputError(f"give --{field.replace('_', '-')}, or a {field} column in --user-table.")
+    with ExitStack() as files, naming(label):
+        catalogue = files.enter_context(open_arrays(label)) if is_file else {"": in_memory(source)}
+        found = find_source(catalogue, variable, imaginary, names, tool, files)
+        array = found.array
+        if scale_db is None and ((tool and "deepmimo" in tool.name) or "deepmimo" in found.name.lower()):
+            log.warning(DEEPMIMO_SCALE)
+        if tool and tool.name == "deepmimo":
+            given.arguments["station"].setdefault("antennas", array.size("antenna"))
+        chosen = array.picks({"draw": index, "subcarrier": subcarrier, "receiver": receiver})
+        members = {"user": members_of("user", array, users)}
+        if "station" in array.axes or stations is not None or sample_stations is not None:
+            counts = None if "station" in array.axes else given.antennas(array.size("antenna"))
+            members["station"] = own = members_of("station", array, stations, counts)
+            if sample_stations is not None:
+                order = shuffled(own.kept, sample_stations, "station", station_rng)
+                own.kept = np.sort(order[:sample_stations])
+            chosen |= own.chosen()
+        if sample_users is not None:
+            order = shuffled(members["user"].kept, sample_users, "user", user_rng)
+            heard = _hearing(lambda some: found.read(chosen | {"user": some}, values), array)
+            members["user"].kept = sample_heard(order, sample_users, heard)
+        entries = found.read(chosen | members["user"].chosen(), values)
+
+    arguments = given.network_arguments(members)
     with naming(label):
-        matrix, values["antennas"] = axis_names.stack_stations(
-            channel.values, channel.present, layout, values.get("antennas")
+        layout = _layout(array, entries, convention)
+        matrix, arguments["antennas"], layout = _matrix(
+            entries, layout, arguments.get("antennas"), fading_rng if fading else None
         )
-    matrix = matrix.conj() if convention == "Hx" else matrix
-    network = Network(matrix, transmission=transmission, layout=layout, **values)
+    matrix = matrix * 10 ** (scale_db / 20) if scale_db else matrix
+    network = Network(matrix, transmission=transmission, layout=layout, **arguments)
     if uncertainty:
         network = network.with_uncertainty(uncertainty)
     if not quiet:
-        lengths = zip(channel.axes, channel.variable.shape, strict=True)
-        print_summary(f"{label}: {channel.description}", lengths, convention, network)
-    warn_of_slips(network)
+        steps = {"Entries": entries.reading, "Scale": f"{scale_db:+g} dB" if scale_db else ""}
+        steps["Fading"] = f"Rayleigh, drawn with seed {seed}" if fading else ""
+        print_summary(f"{label}: {found.description}", array, steps, members.values(), network)
+    elif entries.is_assumed:
+        log.warning("%s: the entries are %s.", label, entries.reading)
+    warn_of_slips(network, entries.is_assumed)
     return network
 
 
-def _check_request(
+def _given(**arguments: Any) -> dict[str, Any]:
+    return {name: value for name, value in arguments.items() if value is not None}
+
+
+def _check_layout(
     axes: str | Sequence[str] | None, preset: str | None, convention: str | None
-) -> tuple[tuple[str, ...] | None, str | None, str]:
+) -> tuple[tuple[str, ...] | None, Preset | None, str]:
     if preset is not None:
-        preset = preset.lower()
-        if preset not in axis_names.PRESETS:
-            raise InputError(f"--preset is {preset!r}: use one of {', '.join(axis_names.PRESETS)}.")
+        if preset.lower() not in PRESETS:
+            raise InputError(f"--preset is {preset!r}: use one of {', '.join(PRESETS)}.")
         if axes is not None:
             raise InputError("give --axes or --preset, not both.")
     convention = convention or ("Hx" if preset else "hHx")
     if convention.lower() not in _CONVENTIONS:
         raise InputError(f"--convention is {convention!r}: use hHx for y = h^H x, or Hx for y = H x.")
-    return None if axes is None else axis_names.parse_axes(axes), preset, _CONVENTIONS[convention.lower()]
+    names = None if axes is None else parse_axes(axes)
+    return names, PRESETS[preset.lower()] if preset else None, _CONVENTIONS[convention.lower()]
 
 
-def _read(
-    catalogue: Catalogue,
-    name: str | None,
-    imaginary: PathLike | None,
-    axes: tuple[str, ...] | None,
-    preset: str | None,
-) -> _Channel:
-    def fits(variable: Variable) -> bool:
-        try:
-            axis_names.name_axes(variable, axes, preset)
-        except InputError:
-            return False
-        return True
+def _check_draws(scale_db: Any, fading: str | None, seed: Any) -> None:
+    if scale_db is not None and not (isinstance(scale_db, Real) and math.fabs(scale_db) <= _MAX_SCALE_DB):
+        raise InputError(f"--scale-db is {scale_db!r}: give a number of dB within ±{_MAX_SCALE_DB}.")
+    if fading is not None and str(fading).lower() != "rayleigh":
+        raise InputError(f"--fading is {fading!r}: give rayleigh, or leave it out.")
+    if not isinstance(seed, Integral) or int(seed) < 0:
+        raise InputError(f"--seed is {seed!r}: give a whole number of 0 or more.")
 
-    def load(found: Any) -> _Channel:
-        if not isinstance(found, Variable):
-            raise InputError(f"the imaginary part is {found}.")
-        description = str(found)
-        variable, names = axis_names.name_axes(found, axes, preset)
-        with reading():
-            return _Channel(description, variable, names, *variable.array())
 
-    if name is not None and name not in catalogue and set(name.split(",")) <= catalogue.keys():
-        catalogue[name] = side_by_side([catalogue[part] for part in name.split(",")])
-    ending = axis_names.PRESETS[preset].variable if preset else ""
-    if name is None and len(own := [key for key in catalogue if ending and key.endswith(ending)]) == 1:
-        [name] = own
-    name, partner = choose({key: catalogue[key] for key in catalogue if key != imaginary}, name, fits)
-    channel = load(catalogue[name])
-    channel.description = f"{name!r} " * bool(name) + f"({channel.description})"
-    if (second := imaginary if imaginary is not None else partner) is None:
-        return channel
-    if isinstance(second, str) and second in catalogue:
-        other = load(catalogue[second])
-    elif os.path.exists(second):
-        with naming(second), open_arrays(second) as others:
-            other = load(others[choose(others, None, fits)[0]])
-    else:
-        raise InputError(f"--imaginary {second} is no file, and no variable: there are {listing(catalogue)}.")
-    if channel.shapes() != other.shapes() or channel.variable.is_complex or other.variable.is_complex:
+def _layout(array: NamedArray, entries: Entries, convention: str) -> Layout:
+    roles = tuple(name if name in ROLES else SINGLE for name in array.axes)
+    return Layout(convention, roles, entries.values.shape, len(array.variable.cells), array.variable.order)
+
+
+def _hearing(read: Callable[[np.ndarray], Entries], array: NamedArray) -> Callable[[np.ndarray], np.ndarray]:
+    """A test of which of some users have a channel."""
+
+    def heard(users: np.ndarray) -> np.ndarray:
+        entries = read(users)
+        return np.nan_to_num(_layout(array, entries, "hHx").gather(entries.values)).any(axis=(0, 1))
+
+    return heard
+
+
+def _matrix(
+    entries: Entries, layout: Layout, antennas: Any, fading_rng: np.random.Generator | None
+) -> tuple[np.ndarray, Any, Layout]:
+    """The network's channel, its stations' antennas, and the layout in which to write beams."""
+    if fading_rng is None:
+        matrix, antennas = stack_stations(entries.values, entries.present, layout, antennas)
+        return matrix.conj() if layout.convention == "Hx" else matrix, antennas, layout
+    if np.iscomplexobj(entries.values):
         raise InputError(
-            f"the real part is {channel.variable} and the imaginary part {other.variable}: "
-            "they must be real arrays of one shape."
+            "--fading draws a channel from real gains, and these have phases already: leave it out."
         )
-    channel.values = joined(channel.values, other.values)
-    channel.description += f" with the imaginary part {os.fspath(second)!r}"
-    return channel
-
-
-def _narrow(channel: _Channel, picks: dict[str, int | None], convention: str) -> Layout:
-    """Leave only stations, antennas and users in the channel, and return how they are laid out."""
-    axes, order = channel.axes, channel.variable.order
-    channel.values = axis_names.join_parts(axis_names.pick(channel.values, axes, picks, order), axes)
-    if channel.present is not None:
-        parts = tuple(axis for axis, name in enumerate(axes) if name == "part")
-        channel.present = np.asarray(
-            axis_names.pick(channel.present, axes, picks, order).all(parts, keepdims=True)
-        )
-    roles = tuple(name if name in ROLES else SINGLE for name in axes)
-    return Layout(convention, roles, channel.values.shape, len(channel.variable.cells), order)
-
-
-def _labels(channel: _Channel) -> dict[str, Any]:
-    """The names that a CSV file gives its stations or users."""
-    return {
-        f"{channel.axes[axis]}_names": names
-        for axis, names in channel.variable.labels.items()
-        if channel.axes[axis] in ("station", "user")
-        and channel.axes.count(channel.axes[axis]) == 1
-        and len(set(names) - {""}) == len(names)
-    }
-
-
-def _listed(
-    tables: dict[str, Columns], paths: dict[str, PathLike], layout: Layout, labels: dict[str, Any]
-) -> dict[str, Any]:
-    """Arguments of `Network` from the tables. Rows go by name if the channel has it, else in order."""
-    listed: dict[str, Any] = {}
-    for kind, table in tables.items():
-        rows = len(table["line"])
-        if (kind in layout.axes or kind == "user") and rows != layout.size(kind):
-            raise InputError(
-                f"{paths[kind]}: it has {rows} rows, and the channel has {layout.size(kind)} {kind}s."
-            )
-        names = labels.get(f"{kind}_names") or [f"{kind[0]}{i}" for i in range(rows)]
-        row_of = {name: row for row, name in enumerate(table.get("name", ()))}
-        if row_of.keys() == set(names):
-            tables[kind] = table = {
-                field: column[[row_of[n] for n in names]] for field, column in table.items()
-            }
-        elif f"{kind}_names" in labels and (shared := row_of.keys() & set(names)):
-            odd = next(name for name in names if name not in shared)
-            raise InputError(
-                f"{paths[kind]}: it has no row for the channel's {kind} {odd!r}. Check the names."
-            )
-        listed |= network_arguments(table, kind, paths[kind])
-    placed = [kind for kind in tables if has_places(tables[kind])]
-    places = locate([tables[kind] for kind in placed], [paths[kind] for kind in placed])
-    for kind, points in zip(placed, places, strict=True):
-        listed[f"{kind}_positions_m"] = np.column_stack([points.real, points.imag])
-    return listed
+    is_per_station = "station" in layout.axes and layout.size("antenna") == 1
+    matrix, counts = stack_stations(
+        entries.values, entries.present, layout, None if is_per_station else antennas
+    )
+    if (matrix.real < 0).any():
+        raise InputError("--fading needs gains, and an amplitude is negative. For dB, give --values gain-db.")
+    if is_per_station:
+        counts = antenna_counts(1 if antennas is None else antennas, len(matrix))
+        check_size(len(counts), counts.sum(dtype=float), matrix.shape[1])
+        matrix = np.repeat(matrix, counts, axis=0)
+    return rayleigh(matrix.real, fading_rng), counts, Layout("hHx", ("antenna", "user"), matrix.shape)

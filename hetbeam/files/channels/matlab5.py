@@ -15,13 +15,24 @@ from typing import BinaryIO
 
 import numpy as np
 
-from hetbeam.files.variables import Block, Catalogue, Variable, cell_array, joined, prefixed
+from hetbeam.files.variables import (
+    EMPTY,
+    Block,
+    Catalogue,
+    Keep,
+    Variable,
+    cell_array,
+    dense,
+    gathered,
+    joined,
+    prefixed,
+)
 from hetbeam.network.limits import MAX_CELLS, MAX_DEPTH, MAX_FILE_BYTES, check_limit
 
 _MATRIX, _COMPRESSED = 14, 15
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
-_CELL, _STRUCT, _OPAQUE, _NUMERIC = 1, 2, 17, range(6, 16)
-_OTHER_CLASSES = {4: "text", 5: "sparse: save full(H)", 16: "a function"}
+_CELL, _STRUCT, _SPARSE, _OPAQUE, _NUMERIC = 1, 2, 5, 17, range(6, 16)
+_OTHER_CLASSES = {4: "text", 16: "a function"}
 _COMPLEX, _LOGICAL = 0x800, 0x200
 _CHUNK = 1 << 16
 
@@ -88,7 +99,7 @@ class _File:
         self.members = 0
 
     def variables(self) -> Iterator[tuple[str, Catalogue]]:
-        start, length = 128, os.fstat(self.file.fileno()).st_size
+        start, length = 128, self.file.seek(0, os.SEEK_END)
         while start < length:
             kind, size = self._pair(_Stream(self.file, start, 8, False))
             if start + 8 + size > length:
@@ -125,17 +136,17 @@ class _File:
         if kind != _MATRIX:
             raise ValueError("an array was expected")
         if not size:
-            return "", {"": "empty"}
+            return "", EMPTY
         flags = self._integers(stream)[0]
         kind = flags & 0xFF
         shape = () if kind == _OPAQUE else tuple(self._integers(stream))
         name = self._element(stream, 4096)[1].decode(errors="replace")
         found: Catalogue
         if 0 in shape:
-            found = {"": "empty"}
-        elif kind in _NUMERIC and not flags & _LOGICAL:
-            block = Block(shape, bool(flags & _COMPLEX), (extent, stream.position))
-            found = {"": Variable([block], self._read, order="F")}
+            found = EMPTY
+        elif (kind in _NUMERIC or kind == _SPARSE) and not flags & _LOGICAL:
+            block = Block(shape, bool(flags & _COMPLEX), (extent, stream.position), kind == _SPARSE)
+            found = {"": Variable([block], self._read, order="F", read_part=self._read_part)}
         elif kind in (_CELL, _STRUCT):
             check_limit(f"bytes in {name!r}", size, MAX_FILE_BYTES, "save the part you need")
             check_limit(f"cells in {name!r}", math.prod(shape), MAX_CELLS, "save the part you need")
@@ -161,16 +172,56 @@ class _File:
         ]
         return members[0] if is_struct and len(members) == 1 else cell_array(members, shape)
 
-    def _read(self, blocks: list[Block]) -> Iterator[np.ndarray]:
-        stream = _Stream(self.file, *blocks[0].place[0])
+    def _open(self, block: Block) -> tuple[_Stream, int]:
+        """The stream of the variable that holds the block, and where it ends."""
+        stream = _Stream(self.file, *block.place[0])
         size = self._pair(stream)[1]
         check_limit("bytes in the variable", size, MAX_FILE_BYTES, "save the part you need")
+        return stream, size + 8
+
+    def _read(self, blocks: list[Block]) -> Iterator[np.ndarray]:
+        stream, end = self._open(blocks[0])
         for block in blocks:
             stream.skip_to(block.place[1])
-            real = self._numbers(stream, block.shape)
-            yield joined(real, self._numbers(stream, block.shape)) if block.is_complex else real
-        stream.finish(size + 8)
+            limit = end if block.is_sparse else 8 * math.prod(block.shape)
+            if block.is_sparse:
+                rows, starts = self._numbers(stream, limit), self._numbers(stream, limit)
+            entries = self._numbers(stream, limit)
+            if block.is_complex:
+                entries = joined(entries, self._numbers(stream, limit))
+            if block.is_sparse:
+                yield dense(block.shape, rows, starts, entries)
+            else:
+                yield entries.reshape(block.shape, order="F")
+        stream.finish(end)
 
-    def _numbers(self, stream: _Stream, shape: tuple[int, ...]) -> np.ndarray:
-        kind, data = self._element(stream, 8 * math.prod(shape))
-        return np.frombuffer(data, self.endian + _TYPES[kind]).reshape(shape, order="F")
+    def _numbers(self, stream: _Stream, limit: int) -> np.ndarray:
+        kind, data = self._element(stream, limit)
+        return np.frombuffer(data, self.endian + _TYPES[kind])
+
+    def _read_part(self, block: Block, keep: Keep) -> np.ndarray:
+        if math.prod(block.shape) <= _CHUNK:  # its numbers may be packed into their tag
+            [whole] = self._read([block])
+            return whole[np.ix_(*keep)]
+        stream, end = self._open(block)
+        stream.skip_to(block.place[1])
+        entries = self._some_numbers(stream, block.shape, keep)
+        if block.is_complex:
+            entries = joined(entries, self._some_numbers(stream, block.shape, keep))
+        stream.finish(end)
+        return entries
+
+    def _some_numbers(self, stream: _Stream, shape: tuple[int, ...], keep: Keep) -> np.ndarray:
+        stream.align()
+        kind, size = self._pair(stream)
+        dtype, start = np.dtype(self.endian + _TYPES[kind]), stream.position
+        if size != dtype.itemsize * math.prod(shape):
+            raise ValueError("its sizes disagree")
+
+        def read_run(first: int, count: int) -> np.ndarray:
+            stream.skip_to(start + first * dtype.itemsize)
+            return np.frombuffer(stream.read(count * dtype.itemsize), dtype)
+
+        entries = gathered(read_run, shape, keep, "F")
+        stream.skip_to(start + size)
+        return entries

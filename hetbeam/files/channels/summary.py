@@ -7,12 +7,16 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from hetbeam.files.channels.members import Members
+from hetbeam.files.channels.selection import NamedArray
+from hetbeam.files.spreadsheets.places import extent
 from hetbeam.files.text import log
 from hetbeam.network.array_layout import SINGLE
 from hetbeam.network.network import PAPER_POWER_MODEL, Network, sizes
 from hetbeam.network.tables import link_power_w
 
 PLAUSIBLE_SNR_DB = (-10, 100)  # for the median user's best link
+_SHOWN = 8  # names of those that were kept
 
 
 def link_snr_db(network: Network) -> np.ndarray:
@@ -22,23 +26,38 @@ def link_snr_db(network: Network) -> np.ndarray:
         return 10 * np.log10(network.max_power_w[:, None] * gains / network.noise_w)
 
 
-def print_summary(source: str, axes: Iterable[tuple[str, int]], convention: str, network: Network) -> None:
-    named = ", ".join(f"{name} {length}" for name, length in axes if name != SINGLE)
-    received = "y = H x" if convention == "Hx" else "y = h^H x (for y = H x, give --convention Hx)"
+def print_summary(
+    source: str, array: NamedArray, steps: dict[str, str], members: Iterable[Members], network: Network
+) -> None:
+    """`steps` says what was done to the entries, by heading."""
+    axes = zip(array.axes, array.variable.shape, strict=True)
+    is_plain = network.layout is not None and network.layout.convention == "Hx"
     snr_db = link_snr_db(network)
     heard = snr_db[np.isfinite(snr_db)]
     span = f"{heard.min():.1f} to {heard.max():.1f} dB" if heard.size else "none"
-    text = (
-        f"Read {source.replace('×', 'x')}\n"
-        f"  Axes: {named}\n"
-        f"  Convention: {received}\n"
-        f"  Network: {sizes(network)}\n"
-        f"  Stations: {_ranges(network, PAPER_POWER_MODEL)}\n"
-        f"  Users: {_ranges(network, ['sinr_db', 'noise_dbm'])}\n"
-        f"  Single-link SNR at full power: {span}"
-    )
+    lines = {
+        "Axes": ", ".join(f"{name} {length}" for name, length in axes if name != SINGLE),
+        **steps,
+        "Kept": "; ".join(_kept(own) for own in members if not own.is_all),
+        "Convention": "y = H x" if is_plain else "y = h^H x (for y = H x, give --convention Hx)",
+        "Network": sizes(network),
+        "Area": "" if network.station_positions_m is None else extent(network.station_positions_m),
+        "Stations": _ranges(network, PAPER_POWER_MODEL),
+        "Users": _ranges(network, ["sinr_db", "noise_dbm"]),
+        "Single-link SNR at full power": span,
+    }
+    if steps.get("Fading"):  # the drawn channel is the network's own
+        del lines["Convention"]
+    text = f"Read {source.replace('×', 'x')}"
+    text += "".join(f"\n  {heading}: {line}" for heading, line in lines.items() if line)
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"  # a console may not show every name
     print(text.encode(encoding, "backslashreplace").decode(encoding))
+
+
+def _kept(members: Members) -> str:
+    names = members.names()
+    shown = ", ".join(names[:_SHOWN]) + (", ..." if len(names) > _SHOWN else "")
+    return f"{len(names)} of {members.count:,} {members.kind}s ({shown})"
 
 
 def _ranges(network: Network, fields: Iterable[str]) -> str:
@@ -46,7 +65,8 @@ def _ranges(network: Network, fields: Iterable[str]) -> str:
     return ", ".join(f"{field} {' to '.join(f'{end:.4g}' for end in ends[field])}" for field in ends)
 
 
-def warn_of_slips(network: Network) -> None:
+def warn_of_slips(network: Network, is_assumed: bool) -> None:
+    """`is_assumed` says that real entries were read as amplitudes only for want of a word on them."""
     deaf = ~network.channel.any(axis=0)
     if deaf.any():
         message = "Warning: %d of the users, first %r, have no channel, so no plan can serve them."
@@ -54,13 +74,17 @@ def warn_of_slips(network: Network) -> None:
     best = np.sort(link_snr_db(network).max(axis=0)[~deaf])
     typical = best[len(best) // 2] if len(best) else 0
     slip = f"Warning: a typical user's best SNR is {typical:.0f} dB, which points to a unit slip."
-    if not network.channel.imag.any() and (network.channel.real < -20).all():
-        log.warning("Warning: every entry is below -20, like a gain in dB. Give amplitudes: 10^(dB/20).")
+    if is_assumed and (network.channel.real < -20).all():
+        log.warning("Warning: every entry is below -20, like a gain in dB. If so, give --values gain-db.")
+    elif is_assumed and (network.channel.real > 20).all() and typical > PLAUSIBLE_SNR_DB[1]:
+        log.warning("Warning: every entry is above 20, like a loss in dB. If so, give --values loss-db.")
     elif typical > PLAUSIBLE_SNR_DB[1]:
         cure = "If it is already divided by the noise's amplitude, give --noise-dbm 30 (1 W)."
         log.warning("%s The channel must include path loss. %s", slip, cure)
     elif typical < PLAUSIBLE_SNR_DB[0]:
-        sign = " Has the noise lost its minus sign?" * bool((network.noise_dbm > 30).any())
-        log.warning(
-            "%s The channel must be in amplitude, not power, and the noise in dBm, not W.%s", slip, sign
-        )
+        cure = "The noise must be in dBm, not W."
+        if (network.noise_dbm > 30).any():
+            cure += " Has it lost its minus sign?"
+        if is_assumed:
+            cure += " If the entries are powers, give --values power."
+        log.warning("%s %s", slip, cure)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hetbeam.errors import InputError
+from hetbeam.files.spreadsheets.geojson import EQUATOR_M
 from hetbeam.files.spreadsheets.values import Columns, network_arguments, read_columns
 from hetbeam.files.text import log, naming
 from hetbeam.files.writing import PathLike
@@ -16,8 +17,7 @@ from hetbeam.files.writing import PathLike
 MAX_REACH_M = 1e6  # from the middle of the map
 MARGIN_M = 100.0  # round the sites, for users that are drawn
 
-_EQUATOR_M = 6378137.0  # WGS 84
-_ECCENTRICITY_SQUARED = 6.69437999014e-3
+_ECCENTRICITY_SQUARED = 6.69437999014e-3  # WGS 84
 _DEGREES, _METRES = ("latitude", "longitude"), ("x_m", "y_m")
 
 
@@ -57,6 +57,13 @@ def read_places(
     return places[0], places[1], arguments
 
 
+def extent(positions_m: np.ndarray) -> str:
+    """The size of the area that these places span, by which a slip of units shows."""
+    spans = np.ptp(positions_m, axis=0)
+    east, north = (f"{span / 1000:,.1f} km" if span >= 1000 else f"{round(span, 1):g} m" for span in spans)
+    return f"{east} from west to east and {north} from south to north"
+
+
 def has_places(table: Columns) -> bool:
     return any(field in table for field in _DEGREES + _METRES)
 
@@ -76,9 +83,9 @@ def locate(tables: Sequence[Columns], paths: Sequence[PathLike]) -> list[np.ndar
             a, b = (table[field] for field in pair)
             points = _earth_centred(a, b) if pair == _DEGREES else np.column_stack([a, b])
             middle = np.median(points, axis=0) if middle is None else middle
-            for line in table["line"][abs(points - middle).max(axis=1) > MAX_REACH_M][:1]:
+            for where in table["where"][abs(points - middle).max(axis=1) > MAX_REACH_M][:1]:
                 raise InputError(
-                    f"line {line} is over {MAX_REACH_M / 1000:,.0f} km from the middle of the sites. "
+                    f"{where} is over {MAX_REACH_M / 1000:,.0f} km from the middle of the sites. "
                     "Check its signs and unit, and the order of the columns."
                 )
             places.append(_flattened(points, middle) if pair == _DEGREES else a + 1j * b)
@@ -87,13 +94,14 @@ def locate(tables: Sequence[Columns], paths: Sequence[PathLike]) -> list[np.ndar
 
 def _check_coordinates(table: Columns, pair: tuple[str, str]) -> None:
     for field in pair:
-        for line in table["line"][np.isnan(table[field])][:1]:
-            raise InputError(f"line {line} has no {field}: fill it in, or remove the line.")
+        for where in table["where"][np.isnan(table[field])][:1]:
+            raise InputError(f"{where} has no {field}: fill it in, or remove it.")
         limit = {"latitude": 90, "longitude": 360}.get(field, 1e9)
         for row in np.flatnonzero(abs(table[field]) > limit)[:1]:
             raise InputError(
-                f"line {table['line'][row]}: {field} is {table[field][row]:g}, beyond ±{limit:g}. "
-                "Check the order of the columns, and head metres x_m and y_m."
+                f"{table['where'][row]}: {field} is {table[field][row]:g}, beyond ±{limit:g}. "
+                "Check that latitude and longitude are not swapped, and that they are degrees. "
+                "In a table, head metres x_m and y_m."
             )
     both = np.column_stack([table[field] for field in pair])
     if pair == _METRES and abs(both).max() <= 180 and 0 < np.ptp(both, axis=0).max() < 1:
@@ -104,7 +112,7 @@ def _check_coordinates(table: Columns, pair: tuple[str, str]) -> None:
 
 def _earth_centred(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
     north, east = np.radians(latitude), np.radians(longitude)
-    radius = _EQUATOR_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(north) ** 2)
+    radius = EQUATOR_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(north) ** 2)
     ring, height = radius * np.cos(north), radius * (1 - _ECCENTRICITY_SQUARED) * np.sin(north)
     return np.column_stack([ring * np.cos(east), ring * np.sin(east), height])
 

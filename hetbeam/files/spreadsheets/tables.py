@@ -1,18 +1,19 @@
-"""Delimited text, as spreadsheets and scripts write it."""
+"""Delimited text and workbooks, as spreadsheets and scripts write them."""
 
 from __future__ import annotations
 
 import csv
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
 from hetbeam.errors import InputError
-from hetbeam.files.text import read_text
+from hetbeam.files.spreadsheets.workbooks import is_workbook, sheets_as_csv
+from hetbeam.files.text import as_text
 from hetbeam.files.writing import PathLike
-from hetbeam.network.limits import MAX_TABLE_BYTES, MAX_TABLE_COLUMNS, MAX_TABLE_ROWS, check_limit
+from hetbeam.network.limits import MAX_TABLE_COLUMNS, MAX_TABLE_ROWS, check_limit
 
 DELIMITERS = (";", "\t", "|", ",", " ")  # the earlier wins a tie, since 1,5;2,5 also splits at commas
 HEAD_ROWS = 50  # a header is looked for this far down
@@ -28,6 +29,15 @@ class Table:
     keys: list[str]  # the same, reduced by `key`
     rows: list[Row]
     delimiter: str
+    row_word: str = "line"  # what a message calls a row
+
+
+@dataclass
+class Sheet:
+    """Lines of text, and the delimiters that they may use."""
+
+    lines: list[str]
+    delimiters: tuple[str, ...]
 
 
 def key(title: str) -> str:
@@ -35,17 +45,22 @@ def key(title: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", title).casefold().replace("%", "percent"))
 
 
-def read_lines(path: PathLike, limit: int = MAX_TABLE_BYTES) -> tuple[list[str], tuple[str, ...]]:
-    """The file's lines, and the delimiters that it may use."""
-    text = read_text(path, limit)
+def read_sheets(data: bytes, path: PathLike) -> dict[str, Sheet]:
+    """A workbook's sheets by name. A text file is one sheet, with no name."""
+    if is_workbook(data):
+        return {name: _sheet(text, (",",)) for name, text in sheets_as_csv(data).items()}
+    return {"": _sheet(as_text(data, path), DELIMITERS)}
+
+
+def _sheet(text: str, delimiters: tuple[str, ...]) -> Sheet:
     check_limit("lines", text.count("\n"), MAX_TABLE_ROWS)
     lines = (text if text.isascii() else text.translate(_INVISIBLE)).split("\n")
     check_limit(
         "columns", max(line.count(d) for line in lines[:HEAD_ROWS] for d in ";\t|,"), MAX_TABLE_COLUMNS
     )
     if declared := re.fullmatch(r'"?sep=([;,|\t])"?\W*', lines[0], re.IGNORECASE):
-        return ["", *lines[1:]], (declared[1],)
-    return lines, DELIMITERS
+        return Sheet(["", *lines[1:]], (declared[1],))
+    return Sheet(lines, delimiters)
 
 
 def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
@@ -84,25 +99,31 @@ def head(lines: list[str], delimiter: str) -> list[Row]:
     return rows
 
 
-def read_table(path: PathLike, known: Collection[str], expected: str) -> Table:
-    """The rows under the header, which is the row with the most `known` keys."""
-    lines, delimiters = read_lines(path)
-    candidates = [(delimiter, *row) for delimiter in delimiters for row in head(lines, delimiter)]
+def find_header(sheet: Sheet, is_known: Callable[[str], bool]) -> tuple[str, int, list[str]] | None:
+    """The delimiter, line and titles of the row with the most known titles, if any has one."""
+    best, best_score = None, (False, 0)
+    for delimiter in sheet.delimiters:
+        for line, cells in head(sheet.lines, delimiter):
+            hits = sum(map(is_known, cells))
+            score = (hits > 0 and delimiter != " ", hits)  # a title's words are no header
+            if score > best_score:
+                is_comment = delimiter == " " and cells[0] in ("#", "%")  # as numpy writes a header
+                best, best_score = (delimiter, line, cells[1:] if is_comment else cells), score
+    return best
 
-    def score(candidate: tuple[str, int, list[str]]) -> tuple[bool, int]:
-        delimiter, _, cells = candidate
-        hits = sum(key(cell) in known for cell in cells)
-        return hits > 0 and delimiter != " ", hits  # a title's words are no header
 
-    delimiter, start, titles = max(candidates, key=score, default=(",", 0, []))
-    keys = [key(title) for title in titles]
-    if not any(name in known for name in keys):
+def read_table(sheet: Sheet, is_known: Callable[[str], bool], expected: str) -> Table:
+    """The rows under the header."""
+    header = find_header(sheet, is_known)
+    if header is None:
         raise InputError(f"no header row was found. Add one that names the columns: {expected}.")
-    for name in keys:
-        if name in known and keys.count(name) > 1:
-            raise InputError(f"line {start}: the column {titles[keys.index(name)]!r} is repeated. Keep one.")
+    delimiter, start, titles = header
+    keys = [key(title) for title in titles]
+    for title, name in zip(titles, keys, strict=True):
+        if is_known(title) and keys.count(name) > 1:
+            raise InputError(f"line {start}: the column {title!r} is repeated. Keep one.")
     rows = []
-    for line, cells in split_rows(lines, delimiter):
+    for line, cells in split_rows(sheet.lines, delimiter):
         if line <= start or cells == titles or (len(cells) == 1 and cells[0].startswith("# ")):
             continue
         if len(cells) > len(titles):

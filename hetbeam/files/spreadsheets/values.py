@@ -6,101 +6,120 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 
 from hetbeam.errors import InputError
+from hetbeam.files.spreadsheets import geojson
+from hetbeam.files.spreadsheets.coordinates import Coordinate, find_coordinates, read_degrees
+from hetbeam.files.spreadsheets.headers import FIELDS, FLAT, Headers, bare_xy
 from hetbeam.files.spreadsheets.numerals import Ambiguous, decimal_mark, real_number, tidy
-from hetbeam.files.spreadsheets.tables import Table, key, read_table
-from hetbeam.files.text import log, naming
+from hetbeam.files.spreadsheets.tables import Table, find_header, key, read_sheets, read_table
+from hetbeam.files.text import log, naming, read_bytes
 from hetbeam.files.writing import PathLike
+from hetbeam.network.limits import MAX_TABLE_BYTES
 from hetbeam.network.network import NOT_TEXT
 
 LONG_NAME = 40  # characters; past it a name column holds descriptions, and an id serves better
-
-Units = dict[str, Callable[[float], float]]
-
-_PLAIN: Units = {"": float}
-_WATTS: Units = {
-    "w": float,
-    "watt": float,
-    "watts": float,
-    "mw": lambda v: v / 1e3,
-    "kw": lambda v: v * 1e3,
-    "dbm": lambda v: 10 ** (v / 10 - 3),
-    "dbw": lambda v: 10 ** (v / 10),
-}
-_DBM: Units = {
-    "dbm": float,
-    "dbw": lambda v: v + 30,
-    "w": lambda v: 10 * math.log10(v) + 30,
-    "mw": lambda v: 10 * math.log10(v),
-}
-_METRES: Units = {"": float, "m": float, "metres": float, "meters": float, "km": lambda v: v * 1e3}
-_DEGREES: Units = dict.fromkeys(("", "deg", "degrees", "dd", "wgs84"), float)
-
-# For each field, the words that begin its header and the units that may end it.
-_PLACES: dict[str, tuple[tuple[str, ...], Units]] = {
-    "latitude": (("latitude", "lat"), _DEGREES),
-    "longitude": (("longitude", "lon", "long", "lng"), _DEGREES),
-    "x_m": (("x", "easting", "east"), _METRES),
-    "y_m": (("y", "northing", "north"), _METRES),
-}
-_FIELDS: dict[str, dict[str, tuple[tuple[str, ...], Units]]] = {
-    "station": {
-        "antennas": (("antennas", "numantennas", "nantennas", "numberofantennas"), _PLAIN),
-        "max_power_w": (("maxpower", "maximumpower", "pmax"), _WATTS),
-        "active_w": (("active", "activepower"), _WATTS),
-        "sleep_w": (("sleep", "sleeppower"), _WATTS),
-        "efficiency": (("efficiency",), _PLAIN | {"percent": lambda v: v / 100}),
-    },
-    "user": {
-        "sinr_db": (("sinr", "sinrtarget", "targetsinr", "target"), {"db": float}),
-        "noise_dbm": (("noise", "noisepower"), _DBM),
-        "error_radius": (("errorradius",), _PLAIN),
-    },
-}
-_OWNERS = {"station": ("", "station", "site", "bs"), "user": ("", "user", "ue")}
-_SEXAGESIMAL = re.compile(
-    r"([+-]?)([\d.,]+) ?°? ?(?:([\d.,]+) ?['′] ?(?:([\d.,]+) ?(?:\"|''|′′|”))?)? ?([NSEW]?)"
-)
+_SHEETS = {"station": r"station|site|^bss?$", "user": r"user|^ues?$"}
+_PLAIN_DEGREES = re.compile(r"lat(itude)?(deg|degrees|dd|wgs84)?")
 
 Columns = dict[str, np.ndarray]  # NaN marks a blank number
 
 
 def read_columns(path: PathLike, kind: str, *, places: bool = False) -> Columns:
-    """A table's columns by field, with `line` and any `name` and `cell`.
+    """A table's columns by field, with `where` (such as "line 5") and any `name`, `id` and `cell`.
 
     A list of `places` is often a register with many other columns, so those are no fault.
     """
-    fields = _FIELDS[kind] | _PLACES
-    headers = {
-        word + unit: (field, unit, convert)
-        for field, (words, units) in fields.items()
-        for word in words
-        for unit, convert in units.items()
-    }
-    name_keys = [owner + word for word in ("name", "", "id") for owner in _OWNERS[kind] if owner + word]
-    known = {*headers, *name_keys, "cell"}
-    expected = "latitude and longitude, or x_m and y_m" if places else ", ".join(["name", *_FIELDS[kind]])
+    headers = Headers(kind)
     with naming(path):
-        table = read_table(path, known, expected)
-        _check_unread(table, known, kind, path, strict=not places)
-        used = {index: headers[name] for index, name in enumerate(table.keys) if name in headers}
+        table = _open(path, headers, places)
+        coordinates = find_coordinates(table)
+        if len(coordinates) < 2 and not any(map(headers.is_flat, table.keys)):
+            table.keys = [bare_xy(name) for name in table.keys]
+        taken = {column for coordinate in coordinates.values() for column in coordinate.columns.values()}
+        headers.check_unread(table, taken, path, strict=not places)
+        used = {
+            index: headers.numbers[name] for index, name in enumerate(table.keys) if name in headers.numbers
+        }
         mark = decimal_mark((cells[index] for _, cells in table.rows for index in used), table.delimiter)
-        columns = {"line": np.array([line for line, _ in table.rows])}
+        columns = {"where": np.array([f"{table.row_word} {line}" for line, _ in table.rows], dtype=object)}
         for index, (field, unit, convert) in used.items():
             if field in columns:
                 raise InputError(f"{table.titles[index]!r} is a second column for {field}. Keep one.")
             columns[field] = _numbers(table, index, field, unit, convert, mark)
-        if "cell" in table.keys:
-            columns["cell"] = _texts(table, "cell")
-        if named := [_texts(table, name) for name in name_keys if name in table.keys]:
-            columns["name"] = min(named, key=_name_faults)
-        columns = {name: column for name, column in columns.items() if column.dtype != object or any(column)}
-    return columns
+        if not _prefers_flat(table, columns, coordinates):
+            columns |= {axis: read_degrees(table, axis, own) for axis, own in coordinates.items()}
+        if "latitude" in columns and "longitude" in columns:
+            _check_whole_degrees(table, columns, taken, path)
+        elif columns.keys() >= FLAT.keys():
+            bare = [table.titles[i] for i, (field, unit, _) in used.items() if field in FLAT and not unit]
+            _tell_assumed_unit(bare, columns, path)
+    if "cell" in table.keys:
+        columns["cell"] = _texts(table, "cell")
+    if named := [_texts(table, name) for name in headers.names if name in table.keys]:
+        columns["name"] = min(named, key=_name_faults)
+    elif ids := list(filter(headers.is_id, table.keys)):
+        columns["id"] = _texts(table, ids[0])
+    return {name: column for name, column in columns.items() if column.dtype != object or any(column)}
+
+
+def _open(path: PathLike, headers: Headers, places: bool) -> Table:
+    """The table in a file of text or GeoJSON, or on the one sheet of a workbook that fits."""
+    kind = headers.kind
+    sheets = read_sheets(read_bytes(path, MAX_TABLE_BYTES), path)
+    if "" in sheets and geojson.is_json(text := "\n".join(sheets[""].lines)):
+        return geojson.read_points(text, headers.is_place)
+    names = list(sheets)
+    if len(names) > 1:
+        is_telling = headers.is_place if places else headers.is_known
+        names = [name for name in names if find_header(sheets[name], is_telling)] or names[:1]
+    fitting = names if len(names) == 1 else [name for name in names if re.search(_SHEETS[kind], key(name))]
+    if len(fitting) != 1:
+        raise InputError(
+            f"the sheets {', '.join(map(repr, names))} could each list the {kind}s. "
+            f"Name only the right one '{kind}s', or save it alone."
+        )
+    expected = "latitude and longitude, or x_m and y_m" if places else ", ".join(["name", *FIELDS[kind]])
+    return read_table(sheets[fitting[0]], headers.is_known, expected)
+
+
+def _prefers_flat(table: Table, columns: Columns, coordinates: dict[str, Coordinate]) -> bool:
+    """Beside x and y in metres, degrees count only under a plain name: `gps_lat` may be another place."""
+    if not columns.keys() >= FLAT.keys() or _look_like_degrees(columns):
+        return False
+    return len(coordinates) < 2 or not any(map(_PLAIN_DEGREES.fullmatch, table.keys))
+
+
+def _look_like_degrees(columns: Columns) -> bool:
+    nearer, farther = sorted(abs(np.nan_to_num(columns[field])).max() for field in FLAT)
+    return nearer <= 90 and farther <= 180
+
+
+def _tell_assumed_unit(bare: list[str], columns: Columns, path: PathLike) -> None:
+    if not bare:
+        return
+    assumed = f"{path}: no unit is stated for {' and '.join(bare)}, so metres were assumed"
+    if _look_like_degrees(columns):
+        cure = "If so, head them longitude and latitude; if not, x_m and y_m."
+        log.warning("Warning: %s, but they look like degrees. %s", assumed, cure)
+    else:
+        log.warning("%s. To state it, head them x_m and y_m, or x_km and y_km.", assumed)
+
+
+def _check_whole_degrees(table: Table, columns: Columns, taken: set[int], path: PathLike) -> None:
+    """Whole degrees are 100 km apart, so their minutes must be somewhere."""
+    if (np.nan_to_num([columns["latitude"], columns["longitude"]]) % 1).any():
+        return
+    cure = "Head any further parts lat_min, lat_sec and lat_dir, and likewise for lon."
+    for column, name in enumerate(table.keys):
+        is_unnamed = column - 1 in taken and re.fullmatch(r"(unnamed\d+)?", name)
+        if column not in taken and (is_unnamed or re.search("^lat|^lon|lat$|long?$|^min|^sec(?!tor)", name)):
+            title = table.titles[column]
+            raise InputError(f"all its degrees are whole, and the column {title!r} is not understood. {cure}")
+    log.warning("Warning: %s: all its degrees are whole. %s", path, cure)
 
 
 def _texts(table: Table, name: str) -> np.ndarray:
@@ -112,20 +131,6 @@ def _name_faults(names: np.ndarray) -> tuple[bool, bool]:
     return len(set(names) - {""}) < len(names), max(map(len, names)) > LONG_NAME
 
 
-def _check_unread(table: Table, known: set[str], kind: str, path: PathLike, strict: bool) -> None:
-    """A misspelt header, or one with no unit, would otherwise leave a default in force unseen."""
-    stems = {word: field for field, (words, _) in _FIELDS[kind].items() for word in (*words, key(field))}
-    for title, name in zip(table.titles, table.keys, strict=True):
-        if name in known or not name:
-            continue
-        close = get_close_matches(name, stems, 1, 0.75) or [stem for stem in stems if name.startswith(stem)]
-        cure = f" If it is {stems[close[0]]}, name it so, with its unit." if close else ""
-        if close and strict:
-            raise InputError(f"the column {title!r} is not understood.{cure} Otherwise remove it.")
-        if close or strict:
-            log.warning("%s: the column %r is not used.%s", path, title, cure)
-
-
 def _numbers(
     table: Table, index: int, field: str, unit: str, convert: Callable[[float], float], mark: str | None
 ) -> np.ndarray:
@@ -134,9 +139,7 @@ def _numbers(
         if not (text := tidy(cells[index])):
             continue
         try:
-            if field in ("latitude", "longitude"):
-                values[row] = _degrees(text, "NS" if field == "latitude" else "EW")
-            elif field == "efficiency" and text.endswith("%"):
+            if field == "efficiency" and text.endswith("%"):
                 values[row] = real_number(text[:-1], mark) / 100
             else:
                 values[row] = convert(real_number(text.lower().removesuffix(unit), mark))
@@ -145,38 +148,24 @@ def _numbers(
         except (ValueError, OverflowError) as error:
             cure = error.cure if isinstance(error, Ambiguous) else "give a finite number in the header's unit"
             raise InputError(
-                f"line {line}: {table.titles[index]} is {cells[index][:40]!r}: {cure}."
+                f"{table.row_word} {line}: {table.titles[index]} is {cells[index][:40]!r}: {cure}."
             ) from None
     return values
 
 
-def _degrees(text: str, sides: str) -> float:
-    """Decimal degrees, or such as 37°48'54.6"S. They are too small to have grouped digits."""
-    match = _SEXAGESIMAL.fullmatch(text.upper())
-    if not match:
-        return float(text.replace(",", "."))
-    sign, *parts, side = match.groups("0")
-    degrees, minutes, seconds = (float(part.replace(",", ".")) for part in parts)
-    if side not in sides or (sign and side) or max(minutes, seconds) >= 60:
-        raise ValueError(text)
-    return (degrees + minutes / 60 + seconds / 3600) * (-1 if sign == "-" or side == sides[1] else 1)
-
-
 def network_arguments(columns: Columns, kind: str, path: PathLike) -> dict[str, Any]:
     """The columns that `Network` takes, under its names for them."""
-    arguments: dict[str, Any] = {field: columns[field] for field in _FIELDS[kind] if field in columns}
+    arguments: dict[str, Any] = {field: columns[field] for field in FIELDS[kind] if field in columns}
     for field in ("name", "cell"):
         if field in columns:
             texts = list(columns[field])
             counts = Counter(texts)
-            for line, text in zip(columns["line"], texts, strict=True):
+            for where, text in zip(columns["where"], texts, strict=True):
                 if NOT_TEXT.search(text):
-                    raise InputError(
-                        f"{path}: line {line}: the {field} holds a control character. Remove it."
-                    )
+                    raise InputError(f"{path}: {where}: the {field} holds a control character. Remove it.")
                 if not text or (field == "name" and counts[text] > 1):
                     fault = f"{text!r} is repeated" if text else "is blank"
-                    raise InputError(f"{path}: line {line}: the {field} {fault}. Give each {kind} one.")
+                    raise InputError(f"{path}: {where}: the {field} {fault}. Give each {kind} one.")
             arguments[f"{kind}_{field}s"] = texts
     return arguments
 

@@ -1,0 +1,20 @@
+% Writes the files in this folder, so that the readers meet Octave's own output: octave write.m
+save_header_format_string("# Created by Octave");
+H = reshape((1:24) + 1i * (101:124), 2, 3, 4) / 8;
+M = H(:, :, 1);
+Mr = real(M);
+Mi = imag(M);
+whole = int16(8 * real(H));
+S = sparse([0 2i 0; 3 0 4]);
+C = {H(:, :, 1), H(1, :, 2), H(:, :, 3)};
+blocked = {M, []};
+data.note = "two\nlines";
+data.H = H;
+links = struct("h", {H(:, :, 1), H(:, :, 2)});
+steps = 1:3;
+names = {"H", "M", "Mr", "Mi", "whole", "S", "C", "blocked", "data", "links", "steps"};
+save("-text", "text.mat", names{:});
+save("-v7", "v7.mat", names{:});
+save("-hdf5", "all.h5", names{:});
+gzip("all.h5");
+delete("all.h5");
