@@ -117,5 +117,5 @@ solvers:
     package: numba
     install: pip install numba
     roles: [subproblem]
-    cones: [soc]
+    cones: [soc, psd]
     duals: native

@@ -10,7 +10,7 @@ import numpy as np
 from hetbeam.decomposition.oracles import prices
 from hetbeam.decomposition.oracles.oracle import Oracle
 from hetbeam.kernel.pattern import solve_pattern
-from hetbeam.kernel.problem import PatternSolution
+from hetbeam.kernel.problem import PatternSolution, PowerCut
 from hetbeam.network import physics
 from hetbeam.problem.problem import Problem
 from hetbeam.proof.outcome import Outcome
@@ -35,10 +35,14 @@ class RelaxationOracle(Oracle):
         return self.outcome_of(solve_pattern(self.kernel, self.problem.awake(pattern)), pattern)
 
     def outcome_of(self, solution: PatternSolution, pattern: np.ndarray) -> Outcome:
-        size = 1.0
-        if solution.status != "solved" and solution.c:  # a ray has no size of its own
-            size = self.run.problem.objective_scale / solution.c
-        certificate = self.maker.from_kernel(size * solution.c, size * solution.g, pattern, self.paper)
+        cut, size = solution.power_cut, 1.0
+        c = solution.c if cut is None else cut.c
+        if solution.status != "solved" and c:  # a ray has no size of its own
+            size = self.run.problem.objective_scale / c
+        if cut is None:
+            certificate = self.maker.from_kernel(size * c, size * solution.g, pattern, self.paper)
+        else:
+            certificate = self.maker.from_charges(PowerCut(size * c, size * cut.charges), pattern, self.paper)
         program = self.problem.program
         fixed_cost = program.offset + program.cost[self.problem.integers] @ pattern
         return Outcome(certificate, solution.bound + fixed_cost)
@@ -70,6 +74,7 @@ def kernel_plan(problem: Problem, solution: PatternSolution, pattern: np.ndarray
     beams = np.zeros(problem.network.channel.shape, dtype=complex)
     beams[:, problem.radio.served] = solution.beams
     found = verified(problem, problem.point(pattern), beams)
-    if isinstance(found, Plan):
-        return replace(found, prices=prices.from_kernel(problem.radio, solution, beams))
-    return found
+    if not isinstance(found, Plan):
+        return found
+    ranks = problem.radio.served.astype(int).tolist() if problem.network.is_semidefinite else None
+    return replace(found, prices=prices.from_kernel(problem.radio, solution, beams), ranks=ranks)

@@ -21,7 +21,7 @@ def from_kernel(radio: Radio, solution: PatternSolution, beams: np.ndarray) -> P
     network = radio.network
     if solution.uplink is None or solution.cap_duals is None:
         return {}
-    signal = abs((network.channel.conj() * beams).sum(axis=0)) ** 2 / network.noise_w
+    signal = physics.received_w(network, network.channel, beams).diagonal() / network.noise_w
     per_log_target = np.zeros(len(signal))
     per_log_target[radio.served] = solution.uplink * (signal / network.sinr_target)[radio.served]
     return _named(radio, beams, per_log_target, solution.cap_duals)

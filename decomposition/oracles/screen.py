@@ -31,8 +31,12 @@ class Screen(RelaxationOracle):
 
 
 def screen_for(problem: Problem, run: Run) -> Screen | None:
-    """None if the model has no relaxation, or if the kernel solves it outright."""
+    """None if the model has no relaxation, or if the kernel will solve it outright."""
     shortcuts = problem.shortcuts
-    if shortcuts.kernel_obstacle and shortcuts.relaxation and shortcuts.objective_fits_kernel:
+    # An SDP is worth sparing even where the kernel could stand in for the solver that was named.
+    is_sdp = problem.radio.form.is_semidefinite and any(
+        s.adapter != "kernel" for s in run.roles.named.values()
+    )
+    if (shortcuts.kernel_obstacle or is_sdp) and shortcuts.relaxation and shortcuts.objective_fits_kernel:
         return Screen(problem, run)
     return None

@@ -55,7 +55,8 @@ def read_problem(
     if uncertainty is not None:
         network = network.with_uncertainty(uncertainty)
     is_large = _terms(network) > (MOST_TERMS if extensions else QUICK_TERMS)
-    if is_large and not (needs_beams or network.is_semidefinite or model_files.edited_files()):
+    is_large |= network.is_semidefinite and not extensions  # covariances are slow to build at any size
+    if is_large and not (needs_beams or network.error_radius.any() or model_files.edited_files()):
         return _without_beams(network, extensions)
     return read_problem(build(network), extensions, None, needs_beams)
 

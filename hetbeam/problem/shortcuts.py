@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 
 from hetbeam.conic.program import Cone, Program, name_of
 from hetbeam.kernel.problem import KernelProblem
+from hetbeam.network.physics import stream_of_antenna
 from hetbeam.problem.radio import Radio
 
 
@@ -22,7 +23,7 @@ class Shortcuts:
     def relaxation(self) -> KernelProblem | None:
         """The kernel problem whose constraints every plan of this model meets, if there is one."""
         radio, cost = self._radio, self._program.cost
-        if not (radio.capped.all() and radio.served.any()):
+        if not (radio.capped.all() and radio.served.any()) or self._covariance_edit:
             return None
         network, form, stations = radio.network, radio.form, len(radio.capped)
         cells = np.zeros(stations + len(radio.served), dtype=int)
@@ -37,7 +38,23 @@ class Shortcuts:
             wake_cost=cost[form.active],
             station_cell=cells[:stations],
             user_cell=cells[stations:][radio.served],
+            coherent=network.transmission == "coherent",
         )
+
+    @cached_property
+    def _covariance_edit(self) -> str | None:
+        """An edit after which the covariances no longer stand for beams of the network's transmission."""
+        radio, form = self._radio, self._radio.form
+        if not form.is_semidefinite:
+            return None
+        for k, user in enumerate(radio.network.user_names):
+            if k not in radio.standard["covariance_psd"]:
+                return f"'covariance_psd[{user}]' is missing or changed"
+        stream = stream_of_antenna(radio.network)
+        entries = (np.bincount(stream) ** 2).sum() * len(radio.served)
+        if len(form.columns) != entries or (stream[form.antenna] != stream[form.partner]).any():
+            return "'antenna_pairs' is changed"
+        return None
 
     @cached_property
     def objective_fits_kernel(self) -> bool:
@@ -51,8 +68,10 @@ class Shortcuts:
     def kernel_obstacle(self) -> str | None:
         """Why the kernel cannot give the beams of a pattern."""
         program, radio, form = self._program, self._radio, self._radio.form
-        if radio.network.is_semidefinite:
-            return "'sinr' is semidefinite in a robust or non-coherent network"
+        if radio.network.error_radius.any():
+            return "'sinr' is semidefinite in a robust network"
+        if self._covariance_edit:
+            return self._covariance_edit
         if program.nonconic:
             return f"'{name_of(program.nonconic[0].source)}' is not a convex cone"
         for cone in self._added:

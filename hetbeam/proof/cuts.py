@@ -14,9 +14,10 @@ import numpy as np
 
 from hetbeam.conic.cones import into_dual_cones
 from hetbeam.conic.repair import ROUND_OFF, repair
+from hetbeam.kernel.problem import PowerCut
 from hetbeam.problem.problem import Problem
 from hetbeam.problem.restriction import NO_SWITCH
-from hetbeam.proof.certificates import Certificate, Cuts
+from hetbeam.proof.certificates import UNLIMITED, Certificate, Cuts
 from hetbeam.proof.stations import STATIONS_OF, Lagrangian
 
 SCALES = 2.0 ** (np.arange(-80, 97) / 4)  # the values of t: their cuts trace the reciprocal cut within 1 %
@@ -70,6 +71,27 @@ class CutMaker:
             return self.stations.add_minima(on_pattern, np.outer(t, g), cost[self.radio.form.radiated], paper)
 
         optimality = cuts(self.cost, self.program.offset, ONE if paper else SCALES)
+        return Certificate(optimality, cuts(0 * self.cost, 0.0, ONE))
+
+    def from_charges(self, cut: PowerCut, pattern: np.ndarray, paper: bool = False) -> Certificate:
+        """The cuts of c ≤ Σₗ chargesₗ‖Wₗ‖². A station whose charge is inf lifts them all by waking."""
+        price, places = self.cost[self.radio.form.radiated], self.stations.places
+        unknown = np.isinf(cut.charges)
+        charges = np.where(unknown, 0.0, cut.charges)
+
+        def cuts(cost: np.ndarray, offset: float, t: np.ndarray) -> Cuts:
+            values = offset + cost[self.integers] @ pattern + t * cut.c * (1 - KERNEL_ERROR)
+            on_pattern = Cuts(values, np.tile(cost[self.integers], (len(t), 1)), pattern)
+            on_pattern = on_pattern.plus(0.0, places[unknown], np.full((len(t), unknown.sum()), -UNLIMITED))
+            net_price = cost[self.radio.form.radiated] - np.outer(t, charges)
+            return self.stations.add_minima(on_pattern, np.zeros_like(net_price), net_price, paper)
+
+        # The best cut at this pattern has a t at which an awake station's charge just meets its price.
+        charged = (pattern[places] > 0.5) & (charges > 0) & (price > 0)
+        t = np.unique(np.r_[SCALES, price[charged] / charges[charged] * (1 - KERNEL_ERROR)])
+        optimality = cuts(self.cost, self.program.offset, t)
+        if paper:
+            optimality = optimality[[int(optimality.at(pattern).argmax())]]
         return Certificate(optimality, cuts(0 * self.cost, 0.0, ONE))
 
     def from_duals(

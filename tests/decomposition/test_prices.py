@@ -16,6 +16,7 @@ NETWORKS = {
     "noncoherent": small_network(0, 3, 2, max_power_w=1.6, transmission="noncoherent"),
 }
 CASES = [("nominal", solver) for solver in SOLVERS] + [("cells", "kernel"), ("cells", "clarabel")]
+CASES += [("noncoherent", "kernel")]
 CASES += [(variant, solver) for variant in ("robust", "noncoherent") for solver in ("clarabel", "scs")]
 
 

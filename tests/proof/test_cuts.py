@@ -21,6 +21,7 @@ NETWORKS = {
     "tight caps": small_network(0, max_power_w=0.28),
     "cells": small_network(2, sinr_db=0, station_cells=list("aabb"), user_cells=list("abb")),
     "robust": small_network(3, users=2).with_uncertainty(0.1),
+    "noncoherent, known": small_network(4, users=2, sinr_db=3, max_power_w=0.4, transmission="noncoherent"),
     "noncoherent": small_network(4, users=2, sinr_db=0, transmission="noncoherent").with_uncertainty(0.05),
 }
 MATRIX = [
@@ -28,6 +29,7 @@ MATRIX = [
     for kind, network in NETWORKS.items()
     for solver in solvers_for("subproblem")
     if "psd" in REGISTRY[solver].cones or not network.is_semidefinite
+    if solver != "kernel" or not network.error_radius.any()
 ]
 
 
