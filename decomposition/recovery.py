@@ -23,7 +23,8 @@ class LocalSearch:
     def __init__(self, search: Search) -> None:
         self.search, self.run, self.rules = search, search.run, search.rules
         self.screen = screen_for(search.problem, search.run)
-        self.known: deque[Certificate] = deque(maxlen=MEMORY)
+        # For each solve, its optimality and its feasibility cuts as rows of constant and coefficients.
+        self.known: deque[list[np.ndarray]] = deque(maxlen=MEMORY)
         self.tried: set[bytes] = set()
         # The patterns whose neighbours are still to try, best first.
         self.centres: list[tuple[float, bytes, Certificate]] = []
@@ -66,7 +67,8 @@ class LocalSearch:
         # Semidefinite problems are small, and their tightest cuts say nothing of sleeping stations.
         if not run.problem.radio.form.is_semidefinite:
             certificate = _near(certificate, awake)
-        self.known.append(certificate)
+        kinds = certificate.optimality, certificate.feasibility
+        self.known.append([np.column_stack([cuts.constants, cuts.coefficients]) for cuts in kinds])
         heapq.heappush(self.centres, (outcome.bound, awake.tobytes(), certificate))
         return run.ledger.objective < cutoff
 
@@ -82,12 +84,9 @@ class LocalSearch:
 
     def bounds(self, patterns: np.ndarray) -> np.ndarray:
         """What the known cuts prove of each row's objective."""
-        bounds, columns = np.full(len(patterns), -inf), patterns.T.astype(float)
+        bounds, columns = np.full(len(patterns), -inf), np.vstack([np.ones(len(patterns)), patterns.T])
         for known in self.known:
-            least, excess = (
-                (cuts.constants[:, None] + cuts.coefficients @ columns).max(axis=0, initial=-inf)
-                for cuts in (known.optimality, known.feasibility)
-            )
+            least, excess = ((rows @ columns).max(axis=0, initial=-inf) for rows in known)
             bounds = np.where(excess > 0, inf, np.maximum(bounds, least))
         return bounds
 

@@ -31,7 +31,8 @@ def received_w(network: Network, channels: np.ndarray, beams: np.ndarray) -> np.
     stream = stream_of_antenna(network)
     heard = np.zeros((channels.shape[1], beams.shape[1]))
     for rows in np.split(np.arange(len(stream)), np.flatnonzero(np.diff(stream)) + 1):
-        heard += abs(channels[rows].conj().T @ beams[rows]) ** 2
+        sent = np.flatnonzero(beams[rows].any(axis=0))  # a non-coherent station serves few of the users
+        heard[:, sent] += abs(channels[rows].conj().T @ beams[np.ix_(rows, sent)]) ** 2
     return heard
 
 

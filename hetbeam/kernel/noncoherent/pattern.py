@@ -13,6 +13,7 @@ from hetbeam.kernel.problem import KernelProblem, PatternSolution
 
 MAX_STEPS = 60
 SETTLED = 1e-11  # the relative change in q at which Newton's method has converged
+GROWTH = 3.0  # of the uplink powers in a step, beyond their own, while no powers suit the beams
 NEW_LINKS = 4  # of each user, that join the interior-point method in one round
 FEW_LINKS = 120  # in all, cost less than a second round
 MAX_ROUNDS = 30
@@ -52,7 +53,7 @@ def _without_caps(problem: KernelProblem, stations: np.ndarray, q: np.ndarray) -
         elif q.sum() > ceiling and (links.need >= q).all():
             break
         else:  # no powers suit these beams: higher ones turn the beams away from the other users
-            q = q + links.need
+            q = GROWTH * (q + links.need)
     return Point(receivers, links, np.ones(len(q)), np.ones(len(q), bool), q.sum(), last_change)
 
 
