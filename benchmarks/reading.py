@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import tempfile
 import time
 import tracemalloc
@@ -12,6 +13,7 @@ from typing import Any
 
 import h5py
 import numpy as np
+import pandas as pd
 import scipy.io
 
 import hetbeam
@@ -34,12 +36,18 @@ def readers(folder: Path, stations: int, users: int, sites: int) -> dict[str, Ca
         file.create_dataset("H", data=channel, compression="gzip")
     degrees = np.random.default_rng(0).uniform((48.0, 11.0), (48.2, 11.3), (sites, 2))
     np.savetxt(folder / "sites.csv", degrees, "%.6f", ",", header="latitude,longitude", comments="")
+    pd.read_csv(folder / "sites.csv").to_excel(folder / "sites.xlsx", index=False)
+    points = [{"type": "Point", "coordinates": place} for place in degrees[:, ::-1].tolist()]
+    features = [{"type": "Feature", "geometry": point, "properties": {}} for point in points]
+    (folder / "sites.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
 
     options: dict[str, Any] = {"axes": "antenna,user", "antennas": 2, "sinr_db": 15, "noise_dbm": -143}
     calls = {path.name: partial(hetbeam.load, path) for path in sorted(folder.glob("network.*"))}
     for path in sorted(folder.glob("channel.*")):
         calls[path.name] = partial(hetbeam.import_channel, path, quiet=True, **options)
-    return calls | {"sites.csv": partial(hetbeam.generate, sites=folder / "sites.csv")}
+    return calls | {
+        path.name: partial(hetbeam.generate, sites=path) for path in sorted(folder.glob("sites.*"))
+    }
 
 
 def cost(read: Callable[[], Any]) -> tuple[float, float]:

@@ -195,3 +195,5 @@ def test_sionnas_paths_are_not_draws(tmp_path, preset, batch, caplog):
     assert "path coefficients" not in caplog.text
     read(paths, preset=preset, index=0)
     assert "path coefficients" in caplog.text
+    with pytest.raises(InputError, match="path coefficients"):
+        read(saved(tmp_path, "plain.npz", a=gaussian(3, 1, 4, 2, 5)), preset=preset)

@@ -79,6 +79,12 @@ def test_the_losses_are_found_among_other_columns_and_variables(tmp_path, caplog
     assert is_right(read(path, variable="total_loss_db"))
 
 
+@pytest.mark.parametrize("corner", ["BS/UE", "ap", "Path loss (dB)"])
+def test_numbered_rows_and_columns_are_no_losses(tmp_path, corner):
+    path = text_file(tmp_path, lines([[corner, 1, 2, 3], [1, *LOSS_DB[0]], [2, *LOSS_DB[1]]]))
+    assert is_right(read(path, axes="station,user", values="loss-db"))
+
+
 def test_real_entries_always_get_a_line(capsys, caplog):
     read(AMPLITUDE, axes="station,user", noise_dbm=-94)
     assert sum("--values" in line for line in capsys.readouterr().out.splitlines()) == 1

@@ -87,9 +87,12 @@ def test_decibels_and_degrees_alone_ask_for_the_sign(tmp_path):
             "begin it with #",
         ),
         (lines((*link, H[link].real, H[link].imag) for link in np.ndindex(H.shape)), "list of links"),
+        ("antenna,user,re,im\n0,0,1,\n1,0,3,\n", "line 2, column 4 is empty"),
+        ("antenna,user,r,theta,pathloss_db\n0,0,90,1,100\n1,0,70,2,95\n", "--variable"),
+        ("antenna,user,h\n0,Ann,1\n1,Ann,1\n0,Bob,1\n", "antenna 1, user 'Bob'.*missing"),
         ("i,j,value\n1,1,100\n1,2,120\n2,1,90\n2,2,95\n", "list of links"),
     ],
-    ids=range(13),
+    ids=range(16),
 )
 def test_what_may_be_parts_is_refused(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
@@ -119,7 +122,9 @@ def test_stations_below_one_another_are_still_one_channel(tmp_path, caplog):
     assert "4 matrices" in caplog.text
 
 
-@pytest.mark.parametrize("names", ["A,B,C,I,Q,R", "Phase 2,Wang,Kim,Ali,Uma,Sam", "s1,s2,s3,s4,s5,s6"])
+@pytest.mark.parametrize(
+    "names", ["A,B,C,I,Q,R", "Phase 2,Wang,Kim,Ali,Uma,Sam", "Port,Terminal,Site,Mall,Park,Zoo"]
+)
 def test_names_that_only_resemble_parts_stay_users(tmp_path, names):
     path = text_file(tmp_path, f"{names}\n" + lines(np.tile(MATRIX.real, 2)))
     assert read(path, axes="antenna,user", antennas=2).user_names == tuple(names.split(","))
@@ -141,3 +146,11 @@ def test_a_list_of_links_may_spread_one_axis_over_columns(tmp_path):
     by_antenna = [(s, u, *H[:, u, s].real, *H[:, u, s].imag) for s in range(4) for u in range(3)]
     path = text_file(tmp_path, "bs,ue,h0_re,h1_re,h0_im,h1_im\n" + lines(by_antenna))
     assert np.array_equal(read(path, axes=AXES).channel, MATRIX)
+
+
+def test_a_list_may_number_antennas_through_the_network_and_carry_remarks(tmp_path):
+    rows = [
+        (n // 2, n, u, h.real, h.imag, abs(h), np.angle(h), n + u) for (n, u), h in np.ndenumerate(MATRIX)
+    ]
+    network = read(text_file(tmp_path, "bs,antenna,user,re,im,abs,phase,sample\n" + lines(rows)))
+    assert np.array_equal(network.channel, MATRIX) and network.antennas.tolist() == [2] * 4

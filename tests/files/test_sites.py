@@ -60,6 +60,7 @@ FORMS = {  # a header, and the cells of one coordinate
         *a,
     ),
     "lat,lat_min,lat_max,lon,lon_min,lon_max": lambda angle, side: (decimal(angle, side), 1, 2),
+    "lat,lat_m,lat_h,lon,lon_m,lon_h": lambda a, side: (f"{a[0]:e}", f"{a[1] + a[2] / 60:.18e}", side),
     "site_lat,site_lon": lambda angle, side: (decimal(angle, side),),
     "Latitude (decimal degrees),Longitude (WGS84)": lambda angle, side: (decimal(angle, side),),
     "y_deg,x_deg": lambda angle, side: (decimal(angle, side),),
@@ -96,7 +97,7 @@ def test_a_header_may_give_the_hemisphere(tmp_path, header):
 
 
 def test_a_sectors_direction_is_no_hemisphere(tmp_path):
-    rows = [(*place, side) for place, side in zip(degrees("NE"), "WSN", strict=True)]
+    rows = [(*place, side) for place, side in zip(degrees("NE"), "WEW", strict=True)]
     check(tmp_path, text_file(tmp_path, "lat,lon,direction\n" + lines(rows)), "NE")
 
 
@@ -153,14 +154,20 @@ def test_workbooks_and_packed_lists(tmp_path):
     [
         ("X,Y\n-3.7,40.4\n-2.6,39.9\n", "look like degrees", "x_km"),
         ("POINT_X,POINT_Y\n0,0\n900,300\n", "metres were assumed", "degrees"),
+        ("x,y,gps_lat,gps_lon\n0,0,50.1,8.1\n900,300,50.1,8.2\n", "metres were assumed", "degrees"),
         ("x_m,y_m\n-3.7,40.4\n-2.6,39.9\n", "", "assumed"),
     ],
 )
 def test_an_assumed_unit_is_told(tmp_path, caplog, text, said, unsaid):
     path = text_file(tmp_path, text)
-    assert np.array_equal(positions(path), np.loadtxt(path, delimiter=",", skiprows=1))
+    assert np.array_equal(positions(path), np.loadtxt(path, delimiter=",", skiprows=1)[:, :2])
     told = caplog.text.replace(str(path), "")
     assert said in told and unsaid not in told
+
+
+def test_a_lost_hemisphere_or_lost_minutes_are_pointed_out(tmp_path, caplog):
+    positions(text_file(tmp_path, "lat,lat_dir,lon\n40,N,79\n41,N,80\n"))
+    assert "east was assumed" in caplog.text and "degrees are whole" in caplog.text
 
 
 def test_the_command_prints_the_area(tmp_path):

@@ -17,6 +17,7 @@ from hetbeam.network.fading import antenna_counts
 from hetbeam.network.limits import MAX_AXES, MAX_STATIONS, MAX_USERS, check_limit, check_size
 
 PICK_FLAGS = {"draw": "--index", "subcarrier": "--subcarrier", "receiver": "--receiver"}
+Names = dict[str, list[str]]  # of the stations and of the users, where they have any
 NAMES = (*ROLES, *PICK_FLAGS, "path", "part")
 
 
@@ -85,7 +86,7 @@ def join_parts(array: np.ndarray, axes: Sequence[str]) -> np.ndarray:
 
 
 def stack_stations(
-    array: np.ndarray, present: np.ndarray | None, layout: Layout, antennas: Any
+    array: np.ndarray, present: np.ndarray | None, layout: Layout, antennas: Any, names: Names
 ) -> tuple[np.ndarray, Any]:
     """The antennas × users matrix and the stations' antenna counts. `present` marks uneven cells' entries."""
     stations, slots, users = (layout.size(role) for role in ROLES)
@@ -110,9 +111,14 @@ def stack_stations(
             f"antennas gives station {station} only {counts[station]}, but the array has entries for more. "
             "Unused antennas must hold 0 or NaN."
         )
-    for station, antenna, user in np.argwhere(~np.isfinite(cube) & used[:, :, None])[:1]:
-        where = f"station {station}, " * (stations > 1) + f"antenna {antenna}, user {user} (from 0)"
-        raise InputError(f"the channel at {where} is missing or not finite: {BLOCKED}.")
+    faults = np.argwhere(~np.isfinite(cube) & used[:, :, None])
+    if len(faults):
+        where = ", ".join(
+            f"{role} {names[role][index]!r}" if role in names and role in layout.axes else f"{role} {index}"
+            for role, index in zip(ROLES, faults[0], strict=True)
+            if role != "station" or stations > 1
+        )
+        raise InputError(f"the channel at {where} (counted from 0) is missing or not finite: {BLOCKED}.")
     return cube[used], antennas
 
 
@@ -134,8 +140,8 @@ def _check_given(antennas: Any, total: int) -> None:
 def _station_counts(antennas: Any, stations: int, slots: int) -> np.ndarray:
     counts = np.asarray(antennas)
     if counts.shape not in ((), (stations,)) or not np.isin(counts, np.arange(1, slots + 1)).all():
-        cure = " To draw more antennas from gains, give --fading rayleigh." if slots == 1 else ""
-        raise InputError(
-            f"antennas must be from 1 to {slots}, for each of the array's {stations} stations.{cure}"
+        allowed = (
+            "1 (to draw more from gains, give --fading rayleigh)" if slots == 1 else f"from 1 to {slots}"
         )
+        raise InputError(f"antennas must be {allowed}, for each of the array's {stations} stations.")
     return np.broadcast_to(counts, stations).astype(int)

@@ -39,7 +39,7 @@ def read_channel_csv(sheet: Sheet, path: PathLike) -> Catalogue:
 
     first = next(rows())[1]
     header = header or _header_in_comment(comments.get(start - 1, ""), len(first))
-    if is_link_list(header):
+    if is_link_list(header, first):
         return read_links(header, [row for row in rows() if row[1] != header], delimiter, path)
     skip = int(is_label(first[0]) and not any(is_number(cells[0]) for _, cells in rows()))
     if skip and len(header) == len(first) - 1:
@@ -98,7 +98,8 @@ def _above_numbers(rows: list[Row]) -> tuple[list[str], int]:
     for line, cells in rows:
         numbered = all(map(str.isdigit, cells[1:]))
         column_numbers = not cells[0] and len(cells) > 1 and numbered
-        named = numbered and (key(cells[0]) in _LABEL_HEADERS - {""} or stated_values(cells[0]))
+        named = numbered and key(cells[0]) in _LABEL_HEADERS - {""}
+        named = named or (len(cells) > 2 and _is_counted(cells[1:]) and _is_corner(cells[0]))
         numeric = [bool(cell) and not is_label(cell) for cell in cells]
         title = not numeric[0] and len(cells) < widest - 1  # such as "Measured in March, 2024"
         is_header = not is_link_list(above) and (column_numbers or named or title)
@@ -127,8 +128,16 @@ def _header_in_comment(comment: str, width: int) -> list[str]:
 
 def _heads_labels(title: str, first_cell: str) -> bool:
     """Whether a first column of numbers only counts the rows, as its title says."""
-    is_axis = bool(axis_columns([title]) or stated_values(title)) and first_cell in ("0", "1")
-    return key(title) in _LABEL_HEADERS or is_axis
+    return key(title) in _LABEL_HEADERS or (_is_corner(title) and first_cell in ("0", "1"))
+
+
+def _is_corner(title: str) -> bool:
+    """Whether a header's first cell names the rows or the entries, as `BS/UE` and `Loss (dB)` do."""
+    return bool(axis_columns(re.split(r"[/\\]", title)) or stated_values(title))
+
+
+def _is_counted(cells: list[str]) -> bool:
+    return any(cells == [str(start + i) for i in range(len(cells))] for start in (0, 1))
 
 
 def _check_row(line: int, cells: list[str], width: int, skip: int, follows_gap: bool) -> None:
@@ -149,9 +158,8 @@ def _check_row(line: int, cells: list[str], width: int, skip: int, follows_gap: 
 
 def _counts_up(cells: list[str], others: np.ndarray) -> bool:
     """Whether cells read 0, 1, 2 or 1, 2, 3 beside entries that are not whole numbers."""
-    counted = any(cells == [str(start + i) for i in range(len(cells))] for start in (0, 1))
     long_enough = len(cells) > (1 if cells[:1] == ["0"] else 2)
-    return counted and long_enough and bool((others != others.round()).any() or others.imag.any())
+    return _is_counted(cells) and long_enough and bool((others != others.round()).any() or others.imag.any())
 
 
 def _check_no_indices(matrix: np.ndarray, first_cells: list[str]) -> None:

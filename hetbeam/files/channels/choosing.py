@@ -43,7 +43,7 @@ def _likeliest(
     catalogue: Catalogue, arrays: dict[str, Variable], pairs: dict[str, str], fits: Callable[[Variable], bool]
 ) -> str:
     if not arrays:
-        raise InputError(f"it has no array of numbers. It holds {listing(catalogue)}.")
+        raise InputError(f"no array can be read from it. It holds {listing(catalogue)}.")
     # A matrix is more plausible than a vector, and a vector than a scalar.
     second_parts = set(pairs.values())
     ranks = {key: min(sum(n > 1 for n in arrays[key].shape), 2) for key in arrays if key not in second_parts}

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from hetbeam.errors import InputError
 from hetbeam.files.channels.arrays import open_arrays
-from hetbeam.files.channels.axes import parse_axes, stack_stations
+from hetbeam.files.channels.axes import Names, parse_axes, stack_stations
 from hetbeam.files.channels.gains import check_values
 from hetbeam.files.channels.members import Given, members_of
 from hetbeam.files.channels.numpy_files import in_memory
@@ -111,10 +111,11 @@ def import_channel(
         entries = found.read(chosen | members["user"].chosen(), values)
 
     arguments = given.network_arguments(members)
+    labels = {kind: own.names() for kind, own in members.items() if own.labels or not own.is_all}
     with naming(label):
         layout = _layout(array, entries, convention)
         matrix, arguments["antennas"], layout = _matrix(
-            entries, layout, arguments.get("antennas"), fading_rng if fading else None
+            entries, layout, arguments.get("antennas"), labels, fading_rng if fading else None
         )
     matrix = matrix * 10 ** (scale_db / 20) if scale_db else matrix
     network = Network(matrix, transmission=transmission, layout=layout, **arguments)
@@ -174,11 +175,11 @@ def _hearing(read: Callable[[np.ndarray], Entries], array: NamedArray) -> Callab
 
 
 def _matrix(
-    entries: Entries, layout: Layout, antennas: Any, fading_rng: np.random.Generator | None
+    entries: Entries, layout: Layout, antennas: Any, names: Names, fading_rng: np.random.Generator | None
 ) -> tuple[np.ndarray, Any, Layout]:
     """The network's channel, its stations' antennas, and the layout in which to write beams."""
     if fading_rng is None:
-        matrix, antennas = stack_stations(entries.values, entries.present, layout, antennas)
+        matrix, antennas = stack_stations(entries.values, entries.present, layout, antennas, names)
         return matrix.conj() if layout.convention == "Hx" else matrix, antennas, layout
     if np.iscomplexobj(entries.values):
         raise InputError(
@@ -186,7 +187,7 @@ def _matrix(
         )
     is_per_station = "station" in layout.axes and layout.size("antenna") == 1
     matrix, counts = stack_stations(
-        entries.values, entries.present, layout, None if is_per_station else antennas
+        entries.values, entries.present, layout, None if is_per_station else antennas, names
     )
     if (matrix.real < 0).any():
         raise InputError("--fading needs gains, and an amplitude is negative. For dB, give --values gain-db.")

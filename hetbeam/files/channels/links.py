@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
 from hetbeam.errors import InputError
 from hetbeam.files.channels.cells import is_label, is_number, numbers
 from hetbeam.files.channels.parts import split_parts
-from hetbeam.files.labels import part_pairs, stated_values, words
+from hetbeam.files.labels import cartesian_pairs, part_pairs, stated_values, words
+from hetbeam.files.spreadsheets.numerals import complex_number
 from hetbeam.files.spreadsheets.tables import Row, check_no_total, key
 from hetbeam.files.text import log
 from hetbeam.files.variables import Catalogue, held
@@ -56,8 +59,16 @@ def axis_columns(header: list[str]) -> dict[int, str]:
     return dict(sorted(found.items()))
 
 
-def is_link_list(header: list[str]) -> bool:
-    return len(axis_columns(header)) > 1
+def is_link_list(header: list[str], row: Sequence[str] = ()) -> bool:
+    """A first `row` tells it from a matrix whose stations happen to be called Port and Terminal."""
+    entries = {column for column, cell in enumerate(row) if _is_entry(cell)}
+    return len(axis_columns(header).keys() - entries) > 1
+
+
+def _is_entry(cell: str) -> bool:
+    """Whether a cell holds a number that is no index."""
+    number = complex_number(cell, ";") if is_number(cell) else 0j
+    return bool(number.imag or number.real % 1)
 
 
 @dataclass
@@ -83,9 +94,16 @@ def read_links(header: list[str], rows: list[Row], delimiter: str, path: PathLik
             raise InputError(f"line {line} has {len(cells)} cells and the header {len(header)}.")
         cells += [""] * (len(header) - len(cells))
     check_no_total(rows[-1][0], rows[-1][1][0])
-    axes = axis_columns(header)
+    axes = _needed(axis_columns(header), header, rows)
     others = [column for column, title in enumerate(header) if column not in axes and _may_be_values(title)]
-    others = [column for column in others if not all(is_label(c[column]) or not c[column] for _, c in rows)]
+    parts = {
+        title for pair in part_pairs(header).items() for title in pair
+    }  # a fault if they hold no numbers
+    others = [
+        column
+        for column in others
+        if header[column] in parts or any(cells[column] and not is_label(cells[column]) for _, cells in rows)
+    ]
     if not others:
         raise InputError("a list of links needs values: columns re and im, or one such as h or pathloss_db.")
     grid = _grid(header, rows, axes)
@@ -93,7 +111,7 @@ def read_links(header: list[str], rows: list[Row], delimiter: str, path: PathLik
     used = others if across else _value_columns(header, others)
     if not used:  # `--variable` chooses
         used = [column for column in others if all(is_number(cells[column]) for _, cells in rows)] or others
-    if unused := [header[column] for column in others if column not in used]:
+    if unused := [header[column] for column in sorted(set(others) - set(used))]:
         log.warning("%s: the columns %s are not used.", path, ", ".join(map(repr, unused)))
     titles = [header[column] for column in used]
     array = grid.filled(numbers(((n, [cells[c] for c in used]) for n, cells in rows), used, delimiter))
@@ -108,6 +126,16 @@ def read_links(header: list[str], rows: list[Row], delimiter: str, path: PathLik
         title: held(column, labels=grid.labels, axes=grid.axes)
         for title, column in zip(titles, columns, strict=True)
     }
+
+
+def _needed(axes: dict[int, str], header: list[str], rows: list[Row]) -> dict[int, str]:
+    """A column such as `sample` or `port` is only a remark if the rows differ without it."""
+    sure = {
+        c: axis for c, axis in axes.items() if key(header[c]) == axis != "part" or axis in ("station", "user")
+    }
+    if len(sure) in (0, 1, len(axes)):
+        return axes
+    return sure if len({tuple(cells[c] for c in sure) for _, cells in rows}) == len(rows) else axes
 
 
 def _may_be_values(title: str) -> bool:
@@ -127,6 +155,11 @@ def _grid(header: list[str], rows: list[Row], axes: dict[int, str]) -> _Grid:
         labels[axis] = names
         position = {label: index for index, label in enumerate(names)}
         places.append([position[label] for label in texts])
+    roles = list(axes.values())
+    if "station" in roles and "antenna" in roles:
+        antenna = roles.index("antenna")
+        places[antenna] = _within_stations(places[antenna], places[roles.index("station")])
+        labels[antenna] = labels[antenna][: max(places[antenna]) + 1]
     shape = tuple(map(len, labels.values()))
     check_limit("combinations of " + ", ".join(axes.values()), math.prod(shape), MAX_CHANNEL_ENTRIES)
     flat = np.ravel_multi_index(places, shape)
@@ -137,6 +170,16 @@ def _grid(header: list[str], rows: list[Row], axes: dict[int, str]) -> _Grid:
             "one, or name the column that tells them apart station, antenna, user, draw or subcarrier."
         )
     return _Grid(tuple(axes.values()), labels, flat)
+
+
+def _within_stations(antennas: list[int], stations: list[int]) -> list[int]:
+    """Antennas that are numbered through the whole network, as counted within their own stations."""
+    owned = sorted(set(zip(stations, antennas, strict=True)))
+    if len(owned) > len(set(antennas)):
+        return antennas
+    groups = groupby(owned, key=lambda pair: pair[0])
+    rank = {antenna: index for _, group in groups for index, (_, antenna) in enumerate(group)}
+    return [rank[antenna] for antenna in antennas]
 
 
 def _plain(label: str) -> str:
@@ -151,6 +194,8 @@ def _axis_across(titles: list[str], axes: tuple[str, ...]) -> str | None:
     firsts = [title for title in titles if title not in pairs.values()]
     if len(firsts) < 2 or len(pairs) == 1:
         return None
+    if len({_names_the_channel(title) for title in firsts}) > 1:
+        return None
     if "user" not in axes:
         return "user"
     stems = {re.sub(r"\d+", "0", key(title)) for title in firsts}
@@ -163,15 +208,21 @@ def _axis_across(titles: list[str], axes: tuple[str, ...]) -> str | None:
     return missing[0] if missing else None
 
 
+def _names_the_channel(title: str) -> bool:
+    return bool(stated_values(title)) or key(title) in _CHANNEL_KEYS
+
+
 def _value_columns(header: list[str], others: list[int]) -> list[int]:
     """The column of the channel, or those of its two parts, if their names single them out."""
     titles = [header[column] for column in others]
-    if pairs := part_pairs(titles):
-        parts = [title for pair in pairs.items() for title in pair]
-        return [column for column in others if header[column] in parts]
-    named = [c for c in others if stated_values(header[c]) or key(header[c]) in _CHANNEL_KEYS]
+    named = [column for column in others if _names_the_channel(header[column])]
+    if pairs := cartesian_pairs(titles) or part_pairs(titles):
+        parts = [column for column in others if header[column] in (*pairs, *pairs.values())]
+        is_rivalled = not cartesian_pairs(titles) and set(named) - set(parts)  # r and theta may be a place
+        return [] if is_rivalled else parts
     for title in titles:
-        if {"re", "real", "im", "imag", "imaginary", "phase"} & set(words(title)) and len(titles) > 1:
+        own = set(words(title))
+        if own & {"im", "imag", "imaginary", "phase"} or (own & {"re", "real"} and len(titles) > 1):
             raise InputError(
                 f"the column {title!r} has no partner. Name the two re and im, or abs and phase."
             )

@@ -40,8 +40,8 @@ def paired_indices(titles: list[str]) -> tuple[list[int], list[int]] | None:
     pairs = part_pairs(index_of)
     if pairs and len({*pairs, *pairs.values()}) == 2 * len(pairs) == len(titles):
         return [index_of[title] for title in pairs], [index_of[title] for title in pairs.values()]
-    seconds = [title for title in titles if names_a_second_part(title)]
-    in_pairs = [title for title in pairs.values() if title in seconds and len(title) > 1]
+    seconds = [title for title in titles if names_a_second_part(title) and len(title) > 1]
+    in_pairs = [title for title in pairs.values() if title in seconds]
     if in_pairs or 4 * len(pairs) > len(titles) > 2 or (seconds and 2 * len(seconds) == len(titles)):
         example = (in_pairs or seconds or list(pairs.values()))[0]
         raise InputError(

@@ -77,10 +77,13 @@ def recognised(preset: Preset, catalogue: Catalogue, name: str, variable: Variab
     if preset.name.startswith("sionna"):
         _check_no_paths(catalogue, name, variable.shape)
     is_flat = len(variable.shape) == len(variable.cells) + 2
-    if preset.name != "deepmimo-matlab" or not is_flat or any(map(_SINCE_DEEPMIMO_2.search, catalogue)):
+    if preset.name != "deepmimo-matlab" or not is_flat:
         return preset
     # Version 1 stores antennas × subcarriers. With one subcarrier, later ones store receivers × antennas.
-    if name.removesuffix("channel") + "loc" in catalogue and variable.shape[0] > 1:
+    has_old_parameters = any(key.endswith(".num_ant_x") for key in catalogue)
+    if not has_old_parameters and any(map(_SINCE_DEEPMIMO_2.search, catalogue)):
+        return preset
+    if has_old_parameters or (name.removesuffix("channel") + "loc" in catalogue and variable.shape[0] > 1):
         log.warning(
             "This has the fields of DeepMIMO version 1, so each channel was read as antennas x subcarriers. "
             "For a later version, give --axes receiver,antenna,user,station --convention Hx."
@@ -95,6 +98,10 @@ def recognised(preset: Preset, catalogue: Catalogue, name: str, variable: Variab
 
 def _check_no_paths(catalogue: Catalogue, name: str, shape: tuple[int, ...]) -> None:
     """Sionna's path coefficients have the rank of its frequency response, with paths where that has times."""
+    if len(shape) == 5 and _PATH_NAME.search(name):
+        raise InputError(
+            f"{name!r} holds Sionna's path coefficients, with no delays applied. Save Paths.cfr()."
+        )
     if len(shape) not in (6, 7) or shape[-2] == 1 or _FREQUENCY_NAME.search(name):
         return
     *batch, users, _, stations, _, paths, _ = shape

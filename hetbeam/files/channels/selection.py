@@ -87,7 +87,7 @@ def parse_indices(given: Indices | None, count: int, kind: str) -> np.ndarray:
     if counts.max() > 1:
         raise InputError(f"--{kind}s has {values[counts.argmax()]} more than once. Give each once.")
     if len(indices) == 1 and indices[0] > 1 and not isinstance(given, list | tuple | range | np.ndarray):
-        message = "--%ss %d keeps only the %s of that index. For that many, give --sample-%ss."
+        message = "Warning: --%ss %d keeps only the %s of that index. For that many, give --sample-%ss."
         log.warning(message, kind, indices[0], kind, kind)
     return indices
 

@@ -80,6 +80,8 @@ def warn_of_slips(network: Network, is_assumed: bool) -> None:
         log.warning("Warning: every entry is above 20, like a loss in dB. If so, give --values loss-db.")
     elif typical > PLAUSIBLE_SNR_DB[1]:
         cure = "If it is already divided by the noise's amplitude, give --noise-dbm 30 (1 W)."
+        if is_assumed:
+            cure += " If the entries are in dB, give --values gain-db or loss-db."
         log.warning("%s The channel must include path loss. %s", slip, cure)
     elif typical < PLAUSIBLE_SNR_DB[0]:
         cure = "The noise must be in dBm, not W."

@@ -76,8 +76,15 @@ def _part(text: str) -> str | None:
 
 
 def find_coordinates(table: Table) -> dict[str, Coordinate]:
-    found = {axis: _coordinate(table, axis) for axis in _AXES}
-    return {axis: coordinate for axis, coordinate in found.items() if coordinate}
+    found = {axis: own for axis in _AXES if (own := _coordinate(table, axis))}
+    sides = [(own, own.columns["side"]) for own in found.values() if "side" in own.columns]
+    for own, column in sides:
+        name = table.keys[column]
+        is_bearing = len(sides) == 1 and name in ("dir", "direction")  # of a sector, after the longitude
+        is_source = name.endswith("ref") and any(len(cells[column]) > len("north") for _, cells in table.rows)
+        if is_bearing or is_source:
+            del own.columns["side"]
+    return found
 
 
 def _coordinate(table: Table, axis: str) -> Coordinate | None:
@@ -90,21 +97,37 @@ def _coordinate(table: Table, axis: str) -> Coordinate | None:
     if not columns["degrees"]:
         return None
     # Of several, the plainest name wins: `latitude` over `site_lat`, or over the `lat_deg` of three parts.
-    plain = [column for column in columns["degrees"] if re.fullmatch(_AXES[axis], table.keys[column])]
-    if len(plain) > 1 or (not plain and len(columns["degrees"]) > 1):
-        plain = [c for c in plain or columns["degrees"] if not re.search("dms|deg", table.keys[c])]
-    first, *more = plain or columns["degrees"]
+    ranks = {column: _rank(table.keys[column], axis) for column in columns["degrees"]}
+    first, *more = (column for column, rank in ranks.items() if rank == min(ranks.values()))
     if more:
         raise InputError(f"{table.titles[more[0]]!r} is a second column for {axis}. Keep one.")
     coordinate = Coordinate({part: listed[0] for part, listed in columns.items() if listed}, own[first][1])
     coordinate.columns["degrees"] = first
     _add_unnamed(table, axis, coordinate)
-    whole = sum(bool(re.fullmatch(r"[+−-]?\d+([.,]0*)? ?[°º]?", cells[first])) for _, cells in table.rows)
-    filled = sum(bool(cells[first]) for _, cells in table.rows)
+    if not coordinate.columns.keys() & {"minutes", "seconds"}:
+        return coordinate
+    texts = [tidy(cells[first]) for _, cells in table.rows if cells[first]]
+    whole, filled = sum(map(_is_whole, texts)), len(texts)
     if 2 * whole < filled or (whole < filled and len(columns["degrees"]) > 1):  # complete as they are
         coordinate.columns.pop("minutes", None)
         coordinate.columns.pop("seconds", None)
     return coordinate
+
+
+def _rank(name: str, axis: str) -> int:
+    endings = ("", "dd|wgs84", "deg|degrees")
+    ranks = [rank for rank, end in enumerate(endings) if re.fullmatch(f"({_AXES[axis]})({end})", name)]
+    if "dec" in name:  # decimal
+        ranks.append(1)
+    return min(ranks, default=4 if "dms" in name else 3)
+
+
+def _is_whole(text: str) -> bool:
+    try:
+        _, (degrees, minutes, seconds), _ = _typed(text)
+    except ValueError:
+        return True  # the fault is reported when the column is read
+    return not (degrees % 1 or minutes or seconds)
 
 
 def _add_unnamed(table: Table, axis: str, coordinate: Coordinate) -> None:
@@ -150,7 +173,7 @@ def read_degrees(table: Table, axis: str, coordinate: Coordinate) -> np.ndarray:
 def _angle(texts: dict[str, str], header_side: str, axis: str) -> float:
     """Degrees are too small to have grouped digits, so a comma in them is decimal."""
     positive, negative = _SIDES[axis]
-    sign, parts, sides = _typed(texts["degrees"].removeprefix("'"))
+    sign, parts, sides = _typed(texts["degrees"])
     for place, part in enumerate(("minutes", "seconds"), 1):
         if part in texts:
             if not texts[part]:
@@ -182,6 +205,7 @@ def _angle(texts: dict[str, str], header_side: str, axis: str) -> float:
 
 def _typed(text: str) -> tuple[str, list[float], list[str]]:
     """The sign, the degrees, minutes and seconds, and the hemisphere's letters in a cell."""
+    text = text.removeprefix("'")  # a spreadsheet's mark of text
     if re.fullmatch(r"[+-]?[\d.]+([eE][+-]?\d{1,2})?", text) and text.count(".") < 2 and text.strip("+-."):
         return text[0] if text[0] in "+-" else "", [abs(float(text)), 0, 0], []
     text = re.sub(r"(?i)(?<=n)orth|(?<=s)outh|(?<=e)ast|(?<=w)est", "", text)

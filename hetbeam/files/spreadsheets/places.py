@@ -60,7 +60,7 @@ def read_places(
 def extent(positions_m: np.ndarray) -> str:
     """The size of the area that these places span, by which a slip of units shows."""
     spans = np.ptp(positions_m, axis=0)
-    east, north = (f"{span / 1000:,.1f} km" if span >= 1000 else f"{round(span, 1):g} m" for span in spans)
+    east, north = (f"{span / 1000:,.1f} km" if span >= 999 else f"{span:.3g} m" for span in spans)
     return f"{east} from west to east and {north} from south to north"
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from hetbeam.errors import InputError
+from hetbeam.files.labels import words
 from hetbeam.files.spreadsheets import geojson
 from hetbeam.files.spreadsheets.coordinates import Coordinate, find_coordinates, read_degrees
 from hetbeam.files.spreadsheets.headers import FIELDS, FLAT, Headers, bare_xy
@@ -23,6 +24,9 @@ from hetbeam.network.network import NOT_TEXT
 
 LONG_NAME = 40  # characters; past it a name column holds descriptions, and an id serves better
 _SHEETS = {"station": r"station|site|^bss?$", "user": r"user|^ues?$"}
+_ANGLE_WORD = re.compile(
+    r"\b(lat|latitude|lon|long|longitude)\b|^(lat|long?)?(min|se[ck])(s|ut\w*|[ou]nd\w*)?$"
+)
 _PLAIN_DEGREES = re.compile(r"lat(itude)?(deg|degrees|dd|wgs84)?")
 
 Columns = dict[str, np.ndarray]  # NaN marks a blank number
@@ -54,6 +58,7 @@ def read_columns(path: PathLike, kind: str, *, places: bool = False) -> Columns:
             columns |= {axis: read_degrees(table, axis, own) for axis, own in coordinates.items()}
         if "latitude" in columns and "longitude" in columns:
             _check_whole_degrees(table, columns, taken, path)
+            _tell_assumed_side(columns, coordinates, path)
         elif columns.keys() >= FLAT.keys():
             bare = [table.titles[i] for i, (field, unit, _) in used.items() if field in FLAT and not unit]
             _tell_assumed_unit(bare, columns, path)
@@ -109,15 +114,22 @@ def _tell_assumed_unit(bare: list[str], columns: Columns, path: PathLike) -> Non
         log.warning("%s. To state it, head them x_m and y_m, or x_km and y_km.", assumed)
 
 
+def _tell_assumed_side(columns: Columns, coordinates: dict[str, Coordinate], path: PathLike) -> None:
+    """Where only one coordinate has a column for its hemisphere, the other's may be lost."""
+    bare = [axis for axis, own in coordinates.items() if "side" not in own.columns and not own.side]
+    if len(bare) == 1 and not (columns[bare[0]] < 0).any():
+        side = "north" if bare == ["latitude"] else "east"
+        log.warning("%s: no column gives the %s's hemisphere, so %s was assumed.", path, bare[0], side)
+
+
 def _check_whole_degrees(table: Table, columns: Columns, taken: set[int], path: PathLike) -> None:
     """Whole degrees are 100 km apart, so their minutes must be somewhere."""
     if (np.nan_to_num([columns["latitude"], columns["longitude"]]) % 1).any():
         return
     cure = "Head any further parts lat_min, lat_sec and lat_dir, and likewise for lon."
-    for column, name in enumerate(table.keys):
+    for column, (title, name) in enumerate(zip(table.titles, table.keys, strict=True)):
         is_unnamed = column - 1 in taken and re.fullmatch(r"(unnamed\d+)?", name)
-        if column not in taken and (is_unnamed or re.search("^lat|^lon|lat$|long?$|^min|^sec(?!tor)", name)):
-            title = table.titles[column]
+        if column not in taken and (is_unnamed or _ANGLE_WORD.search(" ".join(words(title)))):
             raise InputError(f"all its degrees are whole, and the column {title!r} is not understood. {cure}")
     log.warning("Warning: %s: all its degrees are whole. %s", path, cure)
 
