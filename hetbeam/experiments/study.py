@@ -17,7 +17,7 @@ from hetbeam.experiments.schema import SWEPT_ARGUMENTS, TEXT_KEYS, Method, Study
 from hetbeam.experiments.tasks import Attachment, Task, attach_files
 from hetbeam.files.documents import read_document, validate
 from hetbeam.files.networks import load
-from hetbeam.files.text import naming
+from hetbeam.files.text import muted, naming
 from hetbeam.files.writing import PathLike
 from hetbeam.network.limits import check_limit
 from hetbeam.network.network import Network
@@ -92,7 +92,8 @@ class Study:
         for number in numbers:
             draw, point, label = self.place(number)
             if made != (draw, point):
-                made, network = (draw, point), self.network(draw, point)
+                with muted():  # `check_networks` gave the files' warnings
+                    made, network = (draw, point), self.network(draw, point)
             arguments = self.methods[label] | {"seed": self.file.seed + draw, "threads": 1}
             yield number, Task(network, arguments, self.plugins, self.keeps_history)
 

@@ -74,6 +74,17 @@ def naming(path: PathLike) -> Iterator[None]:
 
 
 @contextmanager
+def muted() -> Iterator[None]:
+    """Read a file again without repeating the warnings of the first time."""
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
+
+
+@contextmanager
 def reading() -> Iterator[None]:
     """The libraries raise errors of many kinds on a damaged file, and list none of them."""
     try:

@@ -10,7 +10,7 @@ import pytest
 from channel_files import lines, text_file, workbook
 from typer.testing import CliRunner
 
-from hetbeam import InputError, generate
+from hetbeam import InputError, generate, sweep
 from hetbeam.cli import application
 
 ANGLES = [((0, 25, 10.5), (79, 58, 30)), ((0, 26, 40), (79, 59, 50)), ((1, 0, 5), (80, 0, 20))]
@@ -202,3 +202,10 @@ def test_the_command_prints_the_area(tmp_path):
 def test_doubtful_places_are_refused(tmp_path, text, message):
     with pytest.raises(InputError, match=f"h.csv: .*{message}"):
         generate(sites=text_file(tmp_path, text))
+
+
+def test_a_sweep_tells_of_an_assumed_unit_once(tmp_path, caplog):
+    text_file(tmp_path, "x,y\n0,0\n900,300\n", "sites.csv")
+    study = {"scenario": {"sites": "sites.csv", "users": 1}, "draws": 3, "methods": ["tree"]}
+    summary = sweep(text_file(tmp_path, json.dumps(study), "study.yaml"), output=tmp_path / "out", workers=1)
+    assert summary["failed"].sum() == 0 and caplog.text.count("metres were assumed") == 1

@@ -49,7 +49,9 @@ def read_sheets(data: bytes, path: PathLike) -> dict[str, Sheet]:
     """A workbook's sheets by name. A text file is one sheet, with no name."""
     if is_workbook(data):
         return {name: _sheet(text, (",",)) for name, text in sheets_as_csv(data).items()}
-    return {"": _sheet(as_text(data, path), DELIMITERS)}
+    text = as_text(data, path)
+    del data  # a large file need not be in memory three times
+    return {"": _sheet(text, DELIMITERS)}
 
 
 def _sheet(text: str, delimiters: tuple[str, ...]) -> Sheet:
