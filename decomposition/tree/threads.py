@@ -44,6 +44,7 @@ def search(
     judge: Judge | None = None,
     power_rows: PowerRows | None = None,
     offset: float = 0.0,
+    known_cost: float = np.inf,
     gap_origin: float = 0.0,
     gap: float = 1e-4,
     abs_gap: float = 0.0,
@@ -58,6 +59,7 @@ def search(
 
     A pattern costs `offset` plus its cost in `problem`. With a `judge`, that is only a lower bound,
     and the judge gives the true cost (see `leaves.py`). `power_rows` tighten that bound, and need a judge.
+    Only a pattern below `known_cost`, that of a plan from elsewhere, is sought.
 
     It stops when objective − bound ≤ max(abs_gap, gap·|objective − gap_origin|), or at `deadline`, a
     value of `time.perf_counter`. `judge` and `report(nodes, bound, objective)` run on the calling thread.
@@ -66,6 +68,7 @@ def search(
     power_rows = power_rows or PowerRows.none(problem)
     rows, units = make_rows(problem, rules, power_rows), make_units(problem, power_rows)
     frontier = Frontier(problem, rows, units, Gap(gap, abs_gap, gap_origin), offset, judge is not None)
+    frontier.best, frontier.plunging = (known_cost, None, None), known_cost == np.inf
     run = _Search(
         frontier, judge, np.asarray(lower) > 0.5, np.asarray(upper) > 0.5, deadline, max_nodes, seed
     )

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hetbeam.decomposition.benders_variants import benders_obstacle, solve_by_benders
+from hetbeam.decomposition.binaries.method import binaries_obstacle, has_added_integers, search_binaries
 from hetbeam.decomposition.search import LimitReached, Search
 from hetbeam.decomposition.subgradient_variants import solve_by_subgradient
 from hetbeam.decomposition.tree.method import tree, tree_obstacle
@@ -49,8 +50,17 @@ class Heuristic:
             pass
 
 
+def _any_tree(run: Run) -> None:
+    solve = search_binaries if has_added_integers(run.problem) else tree
+    solve(run)
+
+
+def _any_tree_obstacle(problem: Problem) -> str | None:
+    return binaries_obstacle(problem) if has_added_integers(problem) else tree_obstacle(problem)
+
+
 EXACT = {
-    "tree": Exact(tree, tree_obstacle),
+    "tree": Exact(_any_tree, _any_tree_obstacle),
     "benders": Exact(solve_by_benders, benders_obstacle, needs_beams=True),
     "monolithic": Exact(monolithic, monolithic_obstacle, needs_beams=True),
 }

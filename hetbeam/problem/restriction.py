@@ -9,6 +9,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from hetbeam.conic.probing import Probe
 from hetbeam.conic.program import Cone, Program, key_of
 from hetbeam.problem.problem import Problem
 
@@ -20,7 +21,8 @@ class Restriction:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.program, self.radio = problem, problem.program, problem.radio
-        self._edited = [cone for cone in (*self.radio.unmetered_caps, *problem.added) if cone.kind != "psd"]
+        edited = [cone for cone in (*self.radio.unmetered_caps, *problem.added) if cone.kind != "psd"]
+        self._probe = Probe(self.program, edited)
         self._switches = [switch for cone in problem.added for switch in self._switches_in(cone)]
         # Covariances are conditioned block by block, so a single entry of one cannot leave.
         self._may_leave = (self.program.lower <= 0) & (self.program.upper >= 0)
@@ -39,11 +41,11 @@ class Restriction:
         self._silence(origin, free)
 
         # An edited row may force more to zero, and that may close another row in turn.
-        constants = program.rows_at(origin)
-        while self._edited:
+        while self._probe.cones:
             count = free.sum()
-            for cone in self._edited:
-                free[self._forced_to_zero(cone, constants, free)] = False
+            lower, upper = (np.where(free, side, origin) for side in (program.lower, program.upper))
+            lower, upper = self._probe.bounds(lower, upper)
+            free[(lower >= 0) & (upper <= 0) & self._may_leave] = False
             self._silence(origin, free)
             if free.sum() == count:
                 break
@@ -55,27 +57,6 @@ class Restriction:
         silent_station = radio.metered & ~free[form.radiated] & (origin[form.radiated] == 0)
         silent = silent_station[radio.network.station_of_antenna]
         free[form.columns[silent[form.antenna] | silent[form.partner]]] = False
-
-    def _forced_to_zero(self, cone: Cone, constants: np.ndarray, free: np.ndarray) -> np.ndarray:
-        """The free columns for which this cone leaves no value but 0."""
-
-        def free_terms(row: int) -> tuple[np.ndarray, np.ndarray]:
-            columns, coefficients = self.program.terms_of(row)
-            return columns[free[columns]], coefficients[free[columns]]
-
-        forced: list[int] = []
-        for head in cone.heads:
-            if constants[head]:
-                continue
-            columns, coefficients = free_terms(head)
-            is_one_equation = cone.kind == "zero" and len(columns) == 1
-            cannot_be_positive = (coefficients < 0).all() and (self.program.lower[columns] == 0).all()
-            if is_one_equation or cannot_be_positive:
-                # The head is 0, and then so is each row of the tail. One with a single term fixes it.
-                tail = (free_terms(row)[0] for row in cone.tail if not constants[row])
-                forced += [*columns, *(terms[0] for terms in tail if len(terms) == 1)]
-        zeros = np.array(forced, dtype=int)
-        return zeros[self._may_leave[zeros]]
 
     def switches(self, pattern: np.ndarray) -> np.ndarray:
         """For each beam column, the place in the pattern of a switch that is 0 and holds it, or NO_SWITCH."""

@@ -345,7 +345,7 @@ def test_auto_finds_the_changed_optimum(name):
     assert truth.objective != pytest.approx(PLAIN.objective, rel=2e-4), "this edit would pass if ignored"
     result = hetbeam.solve(model)
     assert_optimal(result, truth)
-    assert result.method == ("tree" if name in KERNEL_EDITS else "benders")
+    assert result.method == ("tree" if name in KERNEL_EDITS or name.startswith("a binary") else "benders")
     assert hetbeam.verify(edited(name), result) == []
 
 

@@ -5,10 +5,20 @@ from itertools import product
 
 import numpy as np
 import pytest
+from binary_edits import Edit
 from enumeration import assert_optimal, optimum, small_network
 
 import hetbeam
-from hetbeam.extensions import antenna_power, at_most, backhaul, keep_on, protected_receiver, solar
+from hetbeam.extensions import (
+    admission,
+    antenna_power,
+    at_most,
+    backhaul,
+    clustering,
+    keep_on,
+    protected_receiver,
+    solar,
+)
 
 NOMINAL = small_network(0, 3, 2)
 NETWORKS = {
@@ -68,6 +78,21 @@ def test_backhaul(network):
     assert result.beams.reshape(3, 2, 2).any(axis=1).sum(axis=1).max() == 1
 
 
+@pytest.mark.parametrize("network", [NOMINAL, NETWORKS["noncoherent"]], ids=["nominal", "noncoherent"])
+def test_clustering(network):
+    truth = Edit(link_cost=np.full((3, 2), 0.4), most_users=1).optimum(network)
+    result = check(network, clustering, truth, link_w=0.4, users_per_station=1)
+    links = result.beams.reshape(3, 2, 2).any(axis=1)
+    assert result.objective == pytest.approx(result.power_w + 0.4 * links.sum())
+
+
+@pytest.mark.parametrize(("prices", "admitted"), [((1, 9), [0, 1]), ((9, 1), [1, 0]), ((1, 1), [0, 0])])
+def test_admission(prices, admitted):
+    truth = Edit(price=np.array(prices)).optimum(NOMINAL)
+    result = check(NOMINAL, admission, truth, price_w=dict(zip(NOMINAL.user_names, prices, strict=True)))
+    assert [result.values[f"admitted[{u}]"] for u in NOMINAL.user_names] == admitted
+
+
 @variants
 def test_solar(network):
     def bill(p):
@@ -84,7 +109,17 @@ def test_solar(network):
 
 
 @pytest.mark.parametrize(
-    "name", ["keep_on", "at_most", "antenna_power", "protected_receiver", "backhaul", "solar"]
+    "name",
+    [
+        "keep_on",
+        "at_most",
+        "antenna_power",
+        "protected_receiver",
+        "backhaul",
+        "solar",
+        "admission",
+        "clustering",
+    ],
 )
 def test_each_is_found_by_name_and_suits_the_default_network(name):
     network = hetbeam.generate()
@@ -93,7 +128,12 @@ def test_each_is_found_by_name_and_suits_the_default_network(name):
 
 
 @pytest.mark.parametrize(
-    ("extension", "values"), [(protected_receiver, {"channel": [1, 2]}), (solar, {"sell_price": 2})]
+    ("extension", "values"),
+    [
+        (protected_receiver, {"channel": [1, 2]}),
+        (solar, {"sell_price": 2}),
+        (admission, {"price_w": {"u0": 1}}),
+    ],
 )
 def test_bad_values_are_named(extension, values):
     with pytest.raises(hetbeam.InputError, match=next(iter(values))):

@@ -1,0 +1,57 @@
+"""The tree search as a method, for a model with added binaries."""
+
+from __future__ import annotations
+
+import time
+
+import numpy as np
+
+from hetbeam.conic.program import name_of
+from hetbeam.decomposition.binaries.reading import Reading
+from hetbeam.decomposition.oracles.choice import cut_obstacle, open_oracle
+from hetbeam.decomposition.tree.method import compile_once
+from hetbeam.errors import Refusal
+from hetbeam.problem.problem import Problem
+from hetbeam.run.run import Run
+
+
+def has_added_integers(problem: Problem) -> bool:
+    return len(problem.integers) > len(problem.radio.capped)
+
+
+def binaries_obstacle(problem: Problem) -> str | None:
+    """Why the search over added binaries cannot take a model, naming the component."""
+    program, radio = problem.program, problem.radio
+    if radio.form.is_semidefinite:
+        return "'sinr' is semidefinite in a robust or non-coherent network"
+    if obstacle := cut_obstacle(problem):
+        return obstacle
+    for j in problem.integers:
+        if program.lower[j] < 0 or program.upper[j] > 1:
+            return f"'{name_of(program.variables[j])}' is an integer that is not binary"
+    if not radio.capped.all():
+        l = int(np.flatnonzero(~radio.capped)[0])
+        name = "power_cap" if radio.metered[l] else "radiation"
+        return f"'{name}[{radio.network.station_names[l]}]' is missing or changed"
+    if not Reading(problem).objective_is_bounded:
+        return f"the objective '{problem.objective.name}' is not a price on each 'radiated' and each binary"
+    return None
+
+
+def search_binaries(run: Run) -> None:
+    # numba takes a while to import
+    from hetbeam.decomposition.binaries.gains import compile_gains
+    from hetbeam.decomposition.binaries.judging import ModelJudge
+    from hetbeam.decomposition.binaries.search import BinarySearch
+
+    run.options()
+    if obstacle := binaries_obstacle(run.problem):
+        raise Refusal(f'The tree cannot take this model: {obstacle}. Use method="auto".')
+    reading = Reading(run.problem)
+    relaxation = reading.relaxation()
+    compile_once(run, relaxation.radio)
+    started = time.perf_counter()
+    compile_gains()
+    run.budget.refund(time.perf_counter() - started)
+    judge = ModelJudge(run, reading, open_oracle(run.problem, run, fastest=True))
+    BinarySearch(run, relaxation, judge).solve()
