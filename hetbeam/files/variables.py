@@ -42,6 +42,7 @@ class Variable:
     least_axes: int = 0  # MATLAB drops an array's last axes when their length is 1
     read_part: Callable[[Block, Keep], np.ndarray] | None = None  # where the format spares reading it all
     matrices: int = 1  # of one size, that a text file holds one below another
+    rows_are: str | None = None  # the axis that a header names above the first column
     doubt: str = ""  # why the rows of a text file may not be one matrix
     is_refused: bool = False  # whether that doubt is too great to read them as one
 

@@ -85,6 +85,20 @@ def test_numbered_rows_and_columns_are_no_losses(tmp_path, corner):
     assert is_right(read(path, axes="station,user", values="loss-db"))
 
 
+def test_a_short_title_states_the_values(tmp_path):
+    for title in ("# gain_db", "Path gain in dB"):
+        assert is_right(read(text_file(tmp_path, f"{title}\n{lines(-LOSS_DB)}"), axes="station,user"))
+    remark = f"# channel with path loss, at 15 dB\n{lines(AMPLITUDE)}"
+    assert is_right(read(text_file(tmp_path, remark), axes="station,user"))
+
+
+def test_column_numbers_above_whole_decibels_and_swapped_axes_are_caught(tmp_path, caplog):
+    with pytest.raises(InputError, match="column numbers"):
+        read(text_file(tmp_path, "0,1,2\n100,120,110\n125,105,111\n"), axes="station,user", values="loss-db")
+    read(text_file(tmp_path, "bs,Ann,Bob\nnorth,1,2\n"), axes="user,station")
+    assert "calls each row a station" in caplog.text
+
+
 def test_real_entries_always_get_a_line(capsys, caplog):
     read(AMPLITUDE, axes="station,user", noise_dbm=-94)
     assert sum("--values" in line for line in capsys.readouterr().out.splitlines()) == 1

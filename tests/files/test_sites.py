@@ -61,6 +61,8 @@ FORMS = {  # a header, and the cells of one coordinate
     ),
     "lat,lat_min,lat_max,lon,lon_min,lon_max": lambda angle, side: (decimal(angle, side), 1, 2),
     "lat,lat_m,lat_h,lon,lon_m,lon_h": lambda a, side: (f"{a[0]:e}", f"{a[1] + a[2] / 60:.18e}", side),
+    "Lat (deg),Lat (min),Lat (sec),Lat (N/S),Lon (deg),Lon (min),Lon (sec),Lon (E/W)": lambda a, s: (*a, s),
+    "lat,lat_arcmin,lat_arcsec,lat_card,lon,lon_arcmin,lon_arcsec,lon_card": lambda a, side: (*a, side),
     "site_lat,site_lon": lambda angle, side: (decimal(angle, side),),
     "Latitude (decimal degrees),Longitude (WGS84)": lambda angle, side: (decimal(angle, side),),
     "y_deg,x_deg": lambda angle, side: (decimal(angle, side),),
@@ -168,6 +170,8 @@ def test_an_assumed_unit_is_told(tmp_path, caplog, text, said, unsaid):
 def test_a_lost_hemisphere_or_lost_minutes_are_pointed_out(tmp_path, caplog):
     positions(text_file(tmp_path, "lat,lat_dir,lon\n40,N,79\n41,N,80\n"))
     assert "east was assumed" in caplog.text and "degrees are whole" in caplog.text
+    positions(text_file(tmp_path, "lat,lat_min,lat_sek,lon,lon_min,lon_sek\n40,5,6,79,5,6\n"))
+    assert "'lat_sek' is not used" in caplog.text
 
 
 def test_the_command_prints_the_area(tmp_path):

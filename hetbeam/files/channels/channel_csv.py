@@ -4,23 +4,26 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from hetbeam.errors import InputError
 from hetbeam.files.channels.cells import BLOCKED, MAX_TEXT_CELLS, is_label, is_number, numbers
+from hetbeam.files.channels.gains import REAL_LOSS_DB
 from hetbeam.files.channels.links import axis_columns, is_link_list, read_links
 from hetbeam.files.channels.parts import split_matrices, split_parts
 from hetbeam.files.labels import names_a_second_part, part_pairs, stated_values
 from hetbeam.files.spreadsheets.tables import Row, Sheet, check_no_total, head, key, split_rows
 from hetbeam.files.text import log
-from hetbeam.files.variables import Catalogue
+from hetbeam.files.variables import Catalogue, Variable
 from hetbeam.files.writing import PathLike
 from hetbeam.network.array_layout import ROLES
 from hetbeam.network.limits import check_limit
 
 _LABEL_HEADERS = {"", "unnamed0", "index", "id", "name", "row", "no", *ROLES}
+_CAPTION_WORDS = 5  # a longer line may mention losses without being about the entries
 _COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")  # a spreadsheet's error is a bad cell
 _LOOSE_SIGN = re.compile(r"(?<=[\d.]) +([+-]) +(?=[\d.])")  # MATLAB displays 1.5 + 2.0i
 
@@ -38,6 +41,8 @@ def read_channel_csv(sheet: Sheet, path: PathLike) -> Catalogue:
         return (row for row in split_rows(lines, delimiter) if row[0] >= start)
 
     first = next(rows())[1]
+    caption = " ".join(header) if len(header) == 1 < len(first) else ""
+    caption = caption or comments.get(start - 1, "")
     header = header or _header_in_comment(comments.get(start - 1, ""), len(first))
     if is_link_list(header, first):
         return read_links(header, [row for row in rows() if row[1] != header], delimiter, path)
@@ -77,8 +82,18 @@ def read_channel_csv(sheet: Sheet, path: PathLike) -> Catalogue:
     labels = {axis: own for axis, own in names.items() if not all(map(str.isdigit, own))}
     starts = _matrix_starts([line for line, _ in firsts], comments)
     found = split_matrices(matrix, starts, labels) if len(starts) > 1 else split_parts(matrix, labels)
-    corner = header[0] if header and skip else ""
-    return {corner: found[""]} if "" in found and stated_values(corner) else found
+    return _described(found, header[0] if header and skip else "", caption)
+
+
+def _described(found: Catalogue, corner: str, caption: str) -> Catalogue:
+    """With what the header's corner, or a line such as `Path loss in dB`, says of the rows and entries."""
+    if not isinstance(matrix := found.get(""), Variable):
+        return found
+    matrix = replace(matrix, rows_are=axis_columns([corner]).get(0))
+    if stated_values(corner):
+        return {corner: matrix}
+    is_terse = len(caption.split()) <= _CAPTION_WORDS and not re.search(r"\d", caption)
+    return {caption if is_terse and stated_values(caption) in ("gain-db", "loss-db") else "": matrix}
 
 
 def _score(rows: list[Row]) -> tuple[bool, bool]:
@@ -157,9 +172,11 @@ def _check_row(line: int, cells: list[str], width: int, skip: int, follows_gap: 
 
 
 def _counts_up(cells: list[str], others: np.ndarray) -> bool:
-    """Whether cells read 0, 1, 2 or 1, 2, 3 beside entries that are not whole numbers."""
+    """Whether cells read 0, 1, 2 or 1, 2, 3 beside entries of another kind: fractions, or losses in dB."""
     long_enough = len(cells) > (1 if cells[:1] == ["0"] else 2)
-    return _is_counted(cells) and long_enough and bool((others != others.round()).any() or others.imag.any())
+    if not (_is_counted(cells) and long_enough and others.size):
+        return False
+    return bool((others != others.round()).any() or others.imag.any() or abs(others).min() > REAL_LOSS_DB)
 
 
 def _check_no_indices(matrix: np.ndarray, first_cells: list[str]) -> None:

@@ -17,7 +17,7 @@ MEANINGS = {
 }
 BY_DEFAULT = "by default"
 _CHOICES = "--values amplitude, power, gain-db or loss-db"
-_REAL_LOSS_DB = 30  # no link of a cellular network loses less: it is the loss over a metre at 750 MHz
+REAL_LOSS_DB = 30  # no link of a cellular network loses less: it is the loss over a metre at 750 MHz
 _FULL_TURN = 2 * np.pi + 0.01  # with room for a phase that was rounded up
 
 
@@ -55,11 +55,11 @@ def amplitudes(entries: np.ndarray, meaning: str, absent: np.ndarray | None, by_
         return np.sqrt(entries)
     sign = 1 if meaning == "gain-db" else -1
     others = sign * known[known != 0]
-    if 0 < len(others) < len(known) and others.max() < -_REAL_LOSS_DB:
+    if 0 < len(others) < len(known) and others.max() < -REAL_LOSS_DB:
         raise InputError(
             f"it has entries of 0 dB, which is no loss at all, among far weaker links: {BLOCKED}."
         )
-    if len(others) and others.min() > _REAL_LOSS_DB:
+    if len(others) and others.min() > REAL_LOSS_DB:
         other = "loss-db" if meaning == "gain-db" else "gain-db"
         doubt = f"as {MEANINGS[meaning]}, every link would amplify by {others.min():.0f} dB or more"
         if by_name:

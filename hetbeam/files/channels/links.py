@@ -148,7 +148,9 @@ def _grid(header: list[str], rows: list[Row], axes: dict[int, str]) -> _Grid:
     for axis, column in enumerate(axes):
         texts = [_plain(cells[column]) for _, cells in rows]
         if "" in texts:
-            raise InputError(f"line {rows[texts.index('')][0]}: {header[column]} is empty. Fill it in.")
+            raise InputError(
+                f"line {rows[texts.index('')][0]}: {header[column]} is empty or merged. Fill it in."
+            )
         names = list(dict.fromkeys(texts))
         if all(label.isdecimal() and len(label) < 20 for label in names):
             names.sort(key=int)

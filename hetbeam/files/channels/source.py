@@ -111,6 +111,9 @@ def find_source(
     source = Source(name, f"{name!r} ({first})" if name else f"({first})", named(first))
     if source.array.variable.doubt:
         log.warning("Warning: %s, which were read as one. To keep them apart, name three axes.", first.doubt)
+    if {first.rows_are, *source.array.axes[:1]} == {"station", "user"}:
+        message = "Warning: the header calls each row a %s, and --axes calls it a %s. Check the order."
+        log.warning(message, first.rows_are, source.array.axes[0])
     second_name = partner if imaginary is None else os.fspath(imaginary)
     if second_name is None:
         return source

@@ -19,8 +19,8 @@ _AXES = {
 _SIDES = {"latitude": ("north", "south"), "longitude": ("east", "west")}
 _PARTS = {
     "degrees": "|d|dg|degs?|degrees?",
-    "minutes": "m|mn|mins?|minutes?",
-    "seconds": "sc|secs?|seconds?",
+    "minutes": "m|mn|(arc)?min(ute)?s?",
+    "seconds": "sc|(arc)?sec(ond)?s?",
     "side": "h|hem|hemi|hemis|hemisphere|dir|direction|ref|sign|ns|ew|we|northsouth|eastwest",
 }
 _ANY_SIDES = r"(hemi\w*|ns|ew|we|northsouth|eastwest)\w?"  # `direction` may be where a sector points
@@ -61,7 +61,7 @@ def title_parts(title: str) -> tuple[str, str, str] | None:
             rest = "".join(own[:-1])
         else:
             continue
-        if own[-1] != "s" and (part := _part(rest)):  # (°S) is no "degs"
+        if own[-2:] != ["deg", "s"] and (part := _part(rest)):  # (°S) is no "degs"
             return axis, part, ""
         for side in _SIDES[axis]:
             if re.fullmatch(f"({_PARTS['degrees']})({side}|{side[0]})", rest):
@@ -145,7 +145,8 @@ def _add_unnamed(table: Table, axis: str, coordinate: Coordinate) -> None:
             coordinate.columns.setdefault(part if name and part else "side", column)
         column += 1
     for column, name in enumerate(table.keys):
-        if re.fullmatch(_ANY_SIDES, name) and _holds_sides(table, column, axis):
+        is_own = re.match(_AXES[axis], name) or re.fullmatch(_ANY_SIDES, name)
+        if is_own and _holds_sides(table, column, axis):
             coordinate.columns.setdefault("side", column)
 
 

@@ -57,7 +57,7 @@ def read_columns(path: PathLike, kind: str, *, places: bool = False) -> Columns:
         if not _prefers_flat(table, columns, coordinates):
             columns |= {axis: read_degrees(table, axis, own) for axis, own in coordinates.items()}
         if "latitude" in columns and "longitude" in columns:
-            _check_whole_degrees(table, columns, taken, path)
+            _check_parts(table, columns, coordinates, path)
             _tell_assumed_side(columns, coordinates, path)
         elif columns.keys() >= FLAT.keys():
             bare = [table.titles[i] for i, (field, unit, _) in used.items() if field in FLAT and not unit]
@@ -122,16 +122,23 @@ def _tell_assumed_side(columns: Columns, coordinates: dict[str, Coordinate], pat
         log.warning("%s: no column gives the %s's hemisphere, so %s was assumed.", path, bare[0], side)
 
 
-def _check_whole_degrees(table: Table, columns: Columns, taken: set[int], path: PathLike) -> None:
-    """Whole degrees are 100 km apart, so their minutes must be somewhere."""
-    if (np.nan_to_num([columns["latitude"], columns["longitude"]]) % 1).any():
-        return
+def _check_parts(table: Table, columns: Columns, coordinates: dict[str, Coordinate], path: PathLike) -> None:
+    """Minutes or seconds under a header that is not understood would move every place."""
+    taken = {column for own in coordinates.values() for column in own.columns.values()}
+    is_whole = not (np.nan_to_num([columns["latitude"], columns["longitude"]]) % 1).any()
+    lacks_seconds = any(
+        own.columns.keys() & {"minutes", "seconds"} == {"minutes"} for own in coordinates.values()
+    )
     cure = "Head any further parts lat_min, lat_sec and lat_dir, and likewise for lon."
     for column, (title, name) in enumerate(zip(table.titles, table.keys, strict=True)):
         is_unnamed = column - 1 in taken and re.fullmatch(r"(unnamed\d+)?", name)
-        if column not in taken and (is_unnamed or _ANGLE_WORD.search(" ".join(words(title)))):
+        may_be_part = column not in taken and (is_unnamed or _ANGLE_WORD.search(" ".join(words(title))))
+        if may_be_part and is_whole:
             raise InputError(f"all its degrees are whole, and the column {title!r} is not understood. {cure}")
-    log.warning("Warning: %s: all its degrees are whole. %s", path, cure)
+        if may_be_part and lacks_seconds:
+            log.warning("Warning: %s: the column %r is not used. %s", path, title, cure)
+    if is_whole:
+        log.warning("Warning: %s: all its degrees are whole. %s", path, cure)
 
 
 def _texts(table: Table, name: str) -> np.ndarray:
