@@ -25,7 +25,7 @@ def _renew() -> None:
         rules
         or repriced
         or not problem.radio.served.all()
-        or problem.shortcuts.tree_obstacle
+        or problem.shortcuts.standard_obstacle
         or first_difference(problem.model)
     ):
         sys.exit("models/ no longer states the standard problem, so it cannot be recorded as unedited.")

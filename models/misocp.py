@@ -19,12 +19,19 @@ def build_misocp(network: Network) -> pyo.ConcreteModel:
 
 def add_beams(model: Any, network: Network) -> None:
     """Build into any block that has had `add_stations`."""
+    add_beam_variables(model, network)
+    add_beam_rows(model, network)
+
+
+def add_beam_variables(model: Any, network: Network) -> None:
     model.beam_re = pyo.Var(model.antennas, model.users)  # w, √W
     model.beam_im = pyo.Var(model.antennas, model.users)
     for link in foreign_links(model, network):
         model.beam_re[link].fix(0)
         model.beam_im[link].fix(0)
 
+
+def add_beam_rows(model: Any, network: Network) -> None:
     # Each user's channel and beam as vectors over the antennas.
     h = dict(zip(model.users, network.channel.T.tolist(), strict=True))
     w = {u: [(model.beam_re[a, u], model.beam_im[a, u]) for a in model.antennas] for u in model.users}

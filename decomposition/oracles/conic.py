@@ -89,10 +89,8 @@ class ConicOracle(Oracle):
         if reduction.ray is not None:
             return Answer("infeasible", y=reduction.ray)
         reduced = reduction.program
-        if not reduced.cones:  # each column goes to the bound that its cost points to
-            z = np.where(reduced.cost < 0, reduced.upper, reduced.lower)
-            z = np.where(reduced.cost == 0, np.clip(0, reduced.lower, reduced.upper), z)
-            if not np.isfinite(z).all():
+        if not reduced.cones:
+            if (z := reduced.best_within_bounds()) is None:
                 return Answer("unbounded")
             return Answer("optimal", reduction.primal(z), 0 * program.b)
         answer = self.run.ask(self.solver.open(reduced, "subproblem"), self.budget)

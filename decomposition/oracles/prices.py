@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 
+from hetbeam.conic.program import Cone
 from hetbeam.kernel.problem import PatternSolution
 from hetbeam.network import physics
 from hetbeam.problem.problem import Problem
@@ -35,15 +37,24 @@ def from_duals(problem: Problem, x: np.ndarray, y: np.ndarray, beams: np.ndarray
     caps = np.zeros(len(radio.capped))
     for l, cone in radio.standard["power_cap"].items():
         caps[l] = -y[cone.rows.start] * program.A[cone.rows.start, radio.form.radiated[l]]
-    prices = _named(radio, beams, per_log_target, caps)
-    rows: dict[str, float] = defaultdict(float)
     worth = abs(y) * (abs(program.A) @ abs(x) + abs(program.b))
-    for cone in problem.added:
-        if cone.bound_sign and not program.on_integers_alone(cone):
-            first = cone.rows.start
-            is_noise = 0 < worth[first] < NOISE * worth.max()
-            rows[cone.name] -= 0.0 if is_noise else cone.bound_sign * float(y[first])
-    return prices | ({"rows": dict(rows)} if rows else {})
+    duals = np.where((worth > 0) & (worth < NOISE * worth.max()), 0.0, y)
+    on_rows = of_rows(problem, [(cone, duals[cone.rows.start]) for cone in problem.added])
+    return _named(radio, beams, per_log_target, caps) | on_rows
+
+
+def of_rows(problem: Problem, duals: Iterable[tuple[Cone, float]]) -> Prices:
+    """From the duals of some added cones' first rows. The other added rows are slack."""
+    priced = [
+        cone for cone in problem.added if cone.bound_sign and not problem.program.on_integers_alone(cone)
+    ]
+    total: dict[Cone, float] = defaultdict(float)
+    for cone, dual in duals:
+        total[cone] += float(dual)
+    rows: dict[str, float] = defaultdict(float)
+    for cone in priced:
+        rows[cone.name] -= cone.bound_sign * total[cone]
+    return {"rows": dict(rows)} if rows else {}
 
 
 def _named(radio: Radio, beams: np.ndarray, per_log_target: np.ndarray, caps: np.ndarray) -> Prices:

@@ -8,6 +8,7 @@ from hetbeam.decomposition.tree.leaves import Verdict
 
 MAX_ENTRIES = 100_000  # of each kind of cut, so that a test costs less than a solve. The oldest go first.
 CUTS_PER_VERDICT = 6
+ROUNDING = 1e-14  # of each term, in the sum that evaluates a cut
 NEIGHBOURS = 48  # the patterns on which a verdict's cuts compete
 
 
@@ -24,11 +25,13 @@ class CutStore:
 
     def add(self, verdict: Verdict, active: np.ndarray, cutoff: float) -> None:
         if verdict.cost_cuts is not None:
-            self._cost = np.vstack([self._useful(verdict.cost_cuts, active, cutoff), self._cost])[
+            self._cost = np.vstack([_lowered(self._useful(verdict.cost_cuts, active, cutoff)), self._cost])[
                 : self._most
             ]
         if verdict.feasibility_cuts is not None:
-            self._feasibility = np.vstack([verdict.feasibility_cuts, self._feasibility])[: self._most]
+            self._feasibility = np.vstack([_lowered(verdict.feasibility_cuts), self._feasibility])[
+                : self._most
+            ]
 
     def bound(self, awake: np.ndarray, free: np.ndarray | None = None) -> float:
         """On the true cost of the patterns that wake these stations, and any of the free ones."""
@@ -51,6 +54,10 @@ class CutStore:
         wins = np.bincount(order[values[order].argmax(axis=0)], minlength=len(cuts))
         best = np.argsort(-wins, kind="stable")[:CUTS_PER_VERDICT]
         return cuts[best[wins[best] > 0]]
+
+
+def _lowered(cuts: np.ndarray) -> np.ndarray:
+    return cuts - ROUNDING * np.abs(cuts)
 
 
 def _least(cuts: np.ndarray, awake: np.ndarray, free: np.ndarray | None) -> np.ndarray:

@@ -35,6 +35,7 @@ class Verdict:
     cost_cuts: np.ndarray | None = None  # each is at most the true cost, at every pattern
     feasibility_cuts: np.ndarray | None = None  # each is at most 0 at every feasible pattern
     work_s: float = 1e-3  # roughly what this look took: a formula and no clock, so that a search repeats
+    halt: bool = False  # ends the search, with its bound as it stands
 
 
 # It gets the leaf and the cutoff: a bound that reaches the cutoff is as good as any higher one.

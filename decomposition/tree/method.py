@@ -1,21 +1,28 @@
-"""The tree search as a method: only for a model that was shown to be the kernel's problem."""
+"""The tree search as a method: for a model that is a standard problem, or that one relaxes."""
 
 from __future__ import annotations
 
 import sys
 import time
 from math import inf
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hetbeam.decomposition.edited.judge import EditJudge
+from hetbeam.decomposition.edited.relaxation import EditedRelaxation, NotRelaxed
 from hetbeam.decomposition.oracles.kernel import kernel_plan
-from hetbeam.errors import Refusal
-from hetbeam.kernel.problem import KernelProblem
+from hetbeam.decomposition.tree.leaves import Judge, Leaf
+from hetbeam.kernel.problem import KernelProblem, PowerRows
 from hetbeam.network.result import Stop
 from hetbeam.problem.problem import Problem
 from hetbeam.proof.certificates import Certificate
 from hetbeam.proof.outcome import Outcome
+from hetbeam.run.ledger import PRECISION
 from hetbeam.run.run import Run
+
+if TYPE_CHECKING:
+    from hetbeam.decomposition.tree.threads import TreeOutcome
 
 SHARE_OF_GAP = 0.999  # asked of the search: the verified objective may differ from its own in the last digits
 
@@ -25,49 +32,91 @@ def tree_obstacle(problem: Problem) -> str | None:
 
 
 def tree(run: Run) -> None:
-    from hetbeam.decomposition.tree.threads import search  # numba takes a while to import
-
+    """It may raise `NotRelaxed`, before any search."""
     run.options()
-    problem, settings, budget, ledger = run.problem, run.settings, run.budget, run.ledger
+    problem = run.problem
     if obstacle := tree_obstacle(problem):
-        raise Refusal(f'The tree cannot take this model: {obstacle}. Use method="auto".')
+        raise NotRelaxed(obstacle)
     assert problem.shortcuts.relaxation is not None
-    compile_once(run, problem.shortcuts.relaxation)
     run.roles.used["subproblem"] = "kernel"
-    rules = problem.rules
-
-    def report(nodes: int, bound: float, objective: float) -> None:
-        if run.history and run.history[-1].iteration == nodes:
-            run.history.pop()
-        budget.iterations = nodes
-        ledger.raise_bound(bound)
-        run.record(claimed=objective)
-
-    found = search(
-        problem.shortcuts.relaxation,
-        lower=1.0 * rules.lower,
-        upper=1.0 * rules.upper,
-        rules=(rules.A, -rules.b, np.full(len(rules.b), inf)) if len(rules.b) else None,
-        offset=problem.program.offset,
-        gap_origin=problem.floor,
-        gap=SHARE_OF_GAP * settings.gap,
-        abs_gap=SHARE_OF_GAP * settings.abs_gap,
-        deadline=budget.deadline if budget.deadline < inf else None,
-        max_nodes=budget.max_iterations,
-        threads=settings.threads,
-        seed=settings.seed,
-        start=settings.start,
-        report=report,
-    )
-    budget.iterations = found.nodes
-    ledger.raise_bound(found.bound)
+    if problem.shortcuts.standard_obstacle:
+        _search_edited(run, EditedRelaxation(run))
+        return
+    found = search_model(run, problem.shortcuts.relaxation, problem.program.offset, run.settings.start)
     if found.active is not None and found.solution is not None:
         outcome = Outcome(Certificate.none(len(found.active)))
         outcome.take(kernel_plan(problem, found.solution, found.active.astype(float)))
-        ledger.enter(outcome)
+        run.ledger.enter(outcome)
+    note_stop(run, found)
+
+
+def _search_edited(run: Run, relaxation: EditedRelaxation) -> None:
+    """Search under one plane, and start again under a better one whenever it misjudges too many leaves."""
+    ledger, rules, judge = run.ledger, run.problem.rules, EditJudge(run, relaxation)
+    ledger.raise_bound(relaxation.floor)
+    if rules.allow(rules.upper):  # so that a search that is cut short still has a plan
+        ledger.offer(relaxation.solve(rules.upper).plan)
+    start, ceiling = run.settings.start, inf
+    while True:
+        found = search_model(run, *relaxation.standard(), start, judge, relaxation.rows(ceiling))
+        if found.stopped != "judge" or ledger.is_closed:
+            break
+        judge.misjudged, judge.patience = 0, 4 * judge.patience
+        if ledger.plan:
+            relaxation.move_to(ledger.plan)
+            start, ceiling = ledger.plan.active, ledger.objective
+    if found.stopped == "iterations" and not ledger.plan and rules.allow(rules.upper):
+        judge(Leaf(rules.upper, -inf, effort=1), inf)
+    note_stop(run, found)
+
+
+def search_model(
+    run: Run,
+    kernel: KernelProblem,
+    offset: float,
+    start: np.ndarray | None,
+    judge: Judge | None = None,
+    power_rows: PowerRows | None = None,
+) -> TreeOutcome:
+    """Search a standard problem under the model's rules and the run's limits, and enter the bound."""
+    from hetbeam.decomposition.tree.threads import search  # numba takes a while to import
+
+    compile_once(run, kernel)
+    settings, budget, ledger, rules = run.settings, run.budget, run.ledger, run.problem.rules
+    earlier = budget.iterations
+
+    def report(nodes: int, bound: float, objective: float) -> None:
+        budget.iterations = earlier + nodes
+        if run.history and run.history[-1].iteration == budget.iterations:
+            run.history.pop()
+        # The power rows may leave out what is no better than the ledger's plan.
+        ledger.raise_bound(min(bound, ledger.objective))
+        run.record(claimed=objective)
+
+    return search(
+        kernel,
+        lower=1.0 * rules.lower,
+        upper=1.0 * rules.upper,
+        rules=(rules.A, -rules.b, np.full(len(rules.b), inf)) if len(rules.b) else None,
+        judge=judge,
+        power_rows=power_rows,
+        offset=offset,
+        gap_origin=run.problem.floor,
+        gap=SHARE_OF_GAP * (settings.gap if judge is None else max(settings.gap, PRECISION)),
+        abs_gap=SHARE_OF_GAP * settings.abs_gap,
+        deadline=budget.deadline if budget.deadline < inf else None,
+        max_nodes=None if budget.max_iterations is None else budget.max_iterations - earlier,
+        threads=settings.threads,
+        seed=settings.seed,
+        start=start,
+        report=report,
+    )
+
+
+def note_stop(run: Run, found: TreeOutcome) -> None:
     if found.stopped == "interrupt":
         raise KeyboardInterrupt
-    if found.stopped and not ledger.is_closed:
+    if found.stopped and not run.ledger.is_closed:
         run.stop(Stop.TIME_LIMIT if found.stopped == "time" else Stop.ITERATION_LIMIT)
 
 

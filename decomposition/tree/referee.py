@@ -29,6 +29,7 @@ class Referee:
         self.longest_s = 0.0  # by the clock
         self.pursued: np.ndarray | None = None  # a pattern that is judged to the end before any other
         self.climbed = 0  # steps of the present climb
+        self.halted = False
         self.rejected = 0  # leaves, while there was no plan
 
     def pursue(self, active: np.ndarray) -> None:
@@ -66,7 +67,7 @@ class Referee:
         verdict = self.judge(Leaf(leaf.active, bound, leaf.uplink, leaf.effort), frontier.cutoff)
         self.longest_s = max(self.longest_s, time.perf_counter() - began)
         self.dearest_s = max(self.dearest_s, verdict.work_s)
-        bound = max(bound, verdict.bound)
+        bound, self.halted = max(bound, verdict.bound), verdict.halt
         improved = frontier.keep(verdict.cost, leaf.active)
         frontier.cuts.add(verdict, leaf.active, frontier.cutoff)
         if verdict.final or bound >= frontier.cutoff:

@@ -32,7 +32,7 @@ class TreeOutcome:
     objective: float  # inf without a plan
     bound: float  # on every allowed pattern; inf exactly when none is feasible
     nodes: int
-    stopped: str | None  # "time", "iterations" or "interrupt"
+    stopped: str | None  # "time", "iterations", "interrupt" or "judge"
 
 
 def search(
@@ -176,6 +176,9 @@ class _Search:
             self.stopped = self.stopped or ("iterations" if frontier.nodes >= self.max_nodes else "time")
             return False
         referee = self.referee if worker is self.first else None
+        if referee is not None and referee.halted:
+            self.stopped = "judge"
+            return False
         if referee is not None and referee.is_due(worker.work_s) and referee.turn(worker.work_s):
             return True
         if worker.turn(self.max_nodes - frontier.nodes):

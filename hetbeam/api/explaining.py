@@ -72,7 +72,7 @@ class _Trial:
         if problem.shortcuts.relaxation and not without:
             verdict = self.on_kernel(drop_db, kept, capped, problem.rules.upper)
             if verdict is False or not (
-                problem.shortcuts.tree_obstacle or problem.added or self.route.split_edit
+                problem.shortcuts.standard_obstacle or problem.added or self.route.split_edit
             ):
                 return verdict
         if self.run.settings.has_given_parts:

@@ -14,7 +14,7 @@ from pyomo.core import Constraint, Objective
 from pyomo.core.base.block import BlockData
 from pyomo.core.expr.relational_expr import RelationalExpression
 
-from hetbeam.errors import InputError
+from hetbeam.errors import InputError, Refusal
 
 Extension = str | Path | Callable[[Any, Any], Any]
 
@@ -76,6 +76,8 @@ def _showing_the_line(path: Path) -> Iterator[None]:
     logger.addFilter(is_no_error)  # Pyomo logs a failing rule twice before it raises
     try:
         yield
+    except Refusal:
+        raise
     except (Exception, SystemExit) as error:
         frames = [
             (f.lineno, f.line) for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)

@@ -100,6 +100,12 @@ class Program:
     def on_integers_alone(self, cone: Cone) -> bool:
         return bool(self.integer[self.columns_in(cone)].all())
 
+    def best_within_bounds(self) -> np.ndarray | None:
+        """The optimum if there were no cones: each column at the bound that its cost points to."""
+        x = np.where(self.cost < 0, self.upper, self.lower)
+        x = np.where(self.cost == 0, np.clip(0, self.lower, self.upper), x)
+        return x if np.isfinite(x).all() else None
+
     def terms_of(self, row: int) -> tuple[np.ndarray, np.ndarray]:
         """The columns and the coefficients of one row."""
         entries = slice(self.A.indptr[row], self.A.indptr[row + 1])

@@ -5,9 +5,11 @@ Its bound and its "infeasible" rest on its own tolerances, and on these models t
 
 from __future__ import annotations
 
+from contextlib import suppress
 from math import inf
 
 from hetbeam.decomposition.benders_variants import benders_obstacle, solve_by_benders
+from hetbeam.decomposition.edited.relaxation import NotRelaxed
 from hetbeam.decomposition.tree.method import tree, tree_obstacle
 from hetbeam.kernel.pattern import solve_pattern
 from hetbeam.run.ledger import Ledger
@@ -65,8 +67,10 @@ def _certified(run: Run, ended: str) -> Run:
     check = run.side_run(problem, run.budget.child(seconds, at_least=BRIEF * spent), gap=GAP, start=start)
     kernel = problem.shortcuts.relaxation
     if not tree_obstacle(problem):
-        tree(check)
-    elif not benders_obstacle(problem):
+        with suppress(NotRelaxed):
+            tree(check)
+            return check
+    if not benders_obstacle(problem):
         solve_by_benders(check, screen=True, single_tree=True)
     elif kernel and solve_pattern(kernel, problem.rules.upper).status == "infeasible":
         check.ledger.raise_bound(inf)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from hetbeam.decomposition.benders_variants import solve_by_benders
+from hetbeam.decomposition.edited.relaxation import NotRelaxed
 from hetbeam.decomposition.split_edits import find_split_edit
 from hetbeam.errors import Refusal
 from hetbeam.methods.table import EXACT, METHODS
@@ -28,10 +29,23 @@ class Route:
         elif self.split_edit and self.method != "benders":
             raise Refusal(f'{self.split_edit}, which {self.method} would ignore. Use method="benders".')
         _check_solvers(run, self.method)
+        try:
+            self._solve(run, is_auto)
+        except NotRelaxed as refusal:
+            if not is_auto:
+                raise
+            run.roles.used.clear()
+            self.method = _instead_of_the_tree(run, refusal.obstacle)
+            self._solve(run, is_auto)
+
+    def _solve(self, run: Run, is_auto: bool) -> None:
+        method = METHODS[self.method]
+        if self.method != "tree" and (method.needs_beams or run.problem.shortcuts.kernel_obstacle):
+            run.problem = run.problem.with_beams()
         if is_auto and self.method == "benders":
             _fastest_benders(run)
         else:
-            METHODS[self.method].solve(run)
+            method.solve(run)
 
     def _choose(self, run: Run) -> str:
         settings, problem, named = run.settings, run.problem, run.roles.named
@@ -44,13 +58,19 @@ class Route:
             able = run.roles.registry.able("monolithic", problem.program.needs())
             return "monolithic" if named["solver"].name in able else "benders"
         obstacle = EXACT["tree"].obstacle(problem)
-        if not obstacle:
-            return "tree"
-        if (other := EXACT["benders"].obstacle(problem)) and not EXACT["monolithic"].obstacle(problem):
-            run.note(f"A general solver, because {other}.")
-            return "monolithic"
-        run.note(f"Benders instead of the tree, because {obstacle}.")
-        return "benders"
+        return _instead_of_the_tree(run, obstacle) if obstacle else "tree"
+
+
+def _instead_of_the_tree(run: Run, obstacle: str) -> str:
+    try:
+        run.problem = problem = run.problem.with_beams()
+    except Refusal as refusal:
+        raise Refusal(f"The tree cannot take this model, because {obstacle}. {refusal}") from None
+    if (other := EXACT["benders"].obstacle(problem)) and not EXACT["monolithic"].obstacle(problem):
+        run.note(f"A general solver, because {other}.")
+        return "monolithic"
+    run.note(f"Benders instead of the tree, because {obstacle}.")
+    return "benders"
 
 
 def _fastest_benders(run: Run) -> None:

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 from scipy import sparse
 
 from hetbeam.conic.program import Program, key_of
@@ -42,6 +43,14 @@ class Problem:
     def network(self) -> Network:
         """With the model's present targets, caps and costs."""
         return self.radio.network
+
+    def with_beams(self) -> Problem:
+        """The same problem with every standard row built. It is refused if that would be too large."""
+        if self.radio.form.has_beams:
+            return self
+        self.model.complete()
+        with PauseGC():
+            return Problem(self.model)
 
     @cached_property
     def rules(self) -> Rules:

@@ -33,10 +33,20 @@ def substitution(
     form.set_units(units, point)
     added = free & ~program.integer
     added[: len(form.variables)] = False
+    plain = diagonal_substitution(program, origin, free, units, added)
+    return _with_cost_unit(program, form.conditioned(plain, point, radio.standard))
+
+
+def diagonal_substitution(
+    program: Program, origin: np.ndarray, free: np.ndarray, units: np.ndarray, added: np.ndarray
+) -> Substitution:
+    """Keep the `free` columns in these units. Those of the `added` ones follow from their rows."""
     if added.any():
         units[added] = _likely_sizes(program, np.where(free, units, abs(origin)), added)
-    scaled = form.conditioned(Substitution.diagonal(origin, free, units), point, radio.standard)
+    return _with_cost_unit(program, Substitution.diagonal(origin, free, units))
 
+
+def _with_cost_unit(program: Program, scaled: Substitution) -> Substitution:
     costs = abs(scaled.basis.T @ program.cost)
     largest = costs.max(initial=0) or 1.0
     least = costs[costs > 0].min(initial=largest)

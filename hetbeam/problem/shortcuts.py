@@ -23,7 +23,7 @@ class Shortcuts:
     def relaxation(self) -> KernelProblem | None:
         """The kernel problem whose constraints every plan of this model meets, if there is one."""
         radio, cost = self._radio, self._program.cost
-        if not (radio.capped.all() and radio.served.any()) or self._covariance_edit:
+        if self._relaxation_obstacle:
             return None
         network, form, stations = radio.network, radio.form, len(radio.capped)
         cells = np.zeros(stations + len(radio.served), dtype=int)
@@ -70,20 +70,14 @@ class Shortcuts:
         program, radio, form = self._program, self._radio, self._radio.form
         if radio.network.error_radius.any():
             return "'sinr' is semidefinite in a robust network"
-        if self._covariance_edit:
-            return self._covariance_edit
         if program.nonconic:
             return f"'{name_of(program.nonconic[0].source)}' is not a convex cone"
         for cone in self._added:
             if not program.on_integers_alone(cone):
                 is_bound = getattr(cone.source, "ctype", None) is pyo.Var
                 return f"'{cone.name}' " + ("is fixed or bounded" if is_bound else "is a new or changed row")
-        if not radio.capped.all():
-            l = int(np.flatnonzero(~radio.capped)[0])
-            name = "power_cap" if radio.metered[l] else "radiation"
-            return f"'{name}[{radio.network.station_names[l]}]' is missing or changed"
-        if not radio.served.any():
-            return "'sinr' has no active row"
+        if self._relaxation_obstacle:
+            return self._relaxation_obstacle
         if not self.objective_fits_kernel:
             return f"the objective '{self._objective}' is not a positive price on each 'radiated'"
         if not (radio.usable.all() or (radio.usable == radio.own_cell).all()):
@@ -92,8 +86,8 @@ class Shortcuts:
         return None
 
     @cached_property
-    def tree_obstacle(self) -> str | None:
-        """The same for the whole problem: the tree also takes linear rules, but on `active` alone."""
+    def standard_obstacle(self) -> str | None:
+        """Why the model is more than a standard problem with linear rules on `active`."""
         if self.kernel_obstacle:
             return self.kernel_obstacle
         if new := self._program.variables[len(self._radio.form.variables) :]:
@@ -102,3 +96,26 @@ class Shortcuts:
             if cone.size > 1:
                 return f"'{cone.name}' is not linear"
         return None
+
+    @cached_property
+    def tree_obstacle(self) -> str | None:
+        """Why the tree cannot search the model, not even with a judge for its leaves."""
+        program, radio = self._program, self._radio
+        if radio.network.is_semidefinite or program.nonconic:
+            return self.standard_obstacle
+        if self._relaxation_obstacle:
+            return self._relaxation_obstacle
+        if len(added := np.flatnonzero(program.integer)[len(radio.capped) :]):
+            return f"'{name_of(program.variables[added[0]])}' is a new integer variable"
+        return None
+
+    @cached_property
+    def _relaxation_obstacle(self) -> str | None:
+        radio = self._radio
+        if not radio.capped.all():
+            l = int(np.flatnonzero(~radio.capped)[0])
+            name = "power_cap" if radio.metered[l] else "radiation"
+            return f"'{name}[{radio.network.station_names[l]}]' is missing or changed"
+        if not radio.served.any():
+            return "'sinr' has no active row"
+        return self._covariance_edit

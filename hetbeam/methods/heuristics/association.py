@@ -25,7 +25,7 @@ def association(search: Search) -> None:
     search.options()
     search.roles = ("master",)
     run, network, problem = search.run, search.network, search.problem
-    if obstacle := problem.shortcuts.tree_obstacle:
+    if obstacle := problem.shortcuts.standard_obstacle:
         raise Refusal(f'association cannot take this model: {obstacle}. Use method="auto".')
     rules, (price, wake_cost) = search.rules, search.prices()
     h, owner = network.channel / np.sqrt(network.noise_w), network.station_of_antenna

@@ -5,16 +5,19 @@ from __future__ import annotations
 from typing import Any
 
 from hetbeam.network.network import Network
+from hetbeam.problem.deferred import is_waiting
 from hetbeam.problem.forms.base import Form, NoBeams
-from hetbeam.problem.forms.beams import Beams
+from hetbeam.problem.forms.beams import Beams, BeamsWithoutRows
 from hetbeam.problem.forms.covariances import Covariances
 
-__all__ = ["Beams", "Covariances", "Form", "NoBeams", "form_of"]
+__all__ = ["Beams", "BeamsWithoutRows", "Covariances", "Form", "NoBeams", "form_of"]
 
 
 def form_of(block: Any, network: Network) -> Form:
-    if getattr(block, "without_beams", False):
+    if is_waiting(block, "beam_re") or is_waiting(block, "covariance_re"):
         return NoBeams(block, network)
+    if is_waiting(block, "sinr"):
+        return BeamsWithoutRows(block, network)
     if network.is_semidefinite:
         return Covariances(block, network)
     return Beams(block, network)

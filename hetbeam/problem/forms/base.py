@@ -29,7 +29,7 @@ class Equation(NamedTuple):
 class Form(ABC):
     """Where one network's variables lie among a program's columns. `active` and `radiated` come first."""
 
-    has_beams: ClassVar[bool] = True
+    has_beams: ClassVar[bool] = True  # and the standard rows on them
     is_semidefinite: ClassVar[bool] = False
 
     def __init__(self, block: Any, network: Network) -> None:

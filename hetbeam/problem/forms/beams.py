@@ -62,3 +62,12 @@ class Beams(Form):
     def target_price(self, user: int, dual: np.ndarray, x: np.ndarray, beams: np.ndarray) -> float:
         signal = np.vdot(self.network.channel[:, user], beams[:, user]).real
         return float(dual[0] * signal / np.sqrt(self.network.sinr_target[user]) / 2)
+
+
+class BeamsWithoutRows(Beams):
+    """An edit uses the beams' variables, but the standard rows on them were never built."""
+
+    has_beams = False
+
+    def equations(self, x: np.ndarray, capped: Collection[int]) -> Iterator[Equation]:
+        return iter(())

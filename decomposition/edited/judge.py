@@ -1,0 +1,89 @@
+"""What becomes of a leaf of an edited model: first the kernel, and the conic solver only if that fails."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from math import inf
+
+import numpy as np
+
+from hetbeam.decomposition.edited.relaxation import EditedRelaxation
+from hetbeam.decomposition.oracles.conic import ConicOracle
+from hetbeam.decomposition.oracles.oracle import Oracle
+from hetbeam.decomposition.tree.leaves import Leaf, Verdict
+from hetbeam.errors import Refusal
+from hetbeam.proof.certificates import Cuts
+from hetbeam.proof.outcome import Outcome
+from hetbeam.run.run import Run
+
+FIRST_PATIENCE = 12  # leaves that a plane may misjudge before the search starts again on a better one
+FLOPS = 1e9  # of dense algebra called from Python, for the nominal time of a look
+
+
+class EditJudge:
+    def __init__(self, run: Run, relaxation: EditedRelaxation) -> None:
+        self.run, self.relaxation = run, relaxation
+        self.misjudged, self.patience = 0, FIRST_PATIENCE
+        self._conic_verdicts: dict[bytes, tuple[float, float]] = {}  # kept for a search that starts again
+
+    def __call__(self, leaf: Leaf, cutoff: float) -> Verdict:
+        if known := self._conic_verdicts.get(leaf.active.tobytes()):
+            return Verdict(*known, work_s=0.0)
+        return self._on_conic_solver(leaf) if leaf.effort else self._on_kernel(leaf)
+
+    def _on_kernel(self, leaf: Leaf) -> Verdict:
+        ledger, relaxation = self.run.ledger, self.relaxation
+        outcome = relaxation.solve(leaf.active, leaf.uplink)
+        ledger.offer(outcome.plan)
+        bound = max(leaf.bound, outcome.bound)
+        if relaxation.side.parts and bound > leaf.bound + ledger.tolerance:
+            self.misjudged += 1
+        is_outdated = self.misjudged >= max(self.patience, self.run.budget.iterations / 100)
+        antennas, users = relaxation.kernel.antennas @ leaf.active, len(relaxation.kernel.target)
+        return Verdict(
+            bound,
+            _cost(outcome),
+            final=bound >= ledger.cutoff,
+            work_s=2e-3 + 5e-5 * relaxation.side.parts + 20 * (antennas + users) * users**2 / FLOPS,
+            halt=is_outdated or ledger.is_closed,
+        )
+
+    def _on_conic_solver(self, leaf: Leaf) -> Verdict:
+        ledger, kernel = self.run.ledger, self.relaxation.kernel
+        if self.conic is None or leaf.bound >= ledger.cutoff:
+            return Verdict(leaf.bound)
+        outcome = self.conic.solve(1.0 * leaf.active, ledger.cutoff)
+        ledger.enter(outcome)
+        self._conic_verdicts[leaf.active.tobytes()] = outcome.bound, _cost(outcome)
+        antennas, users = kernel.antennas @ leaf.active, len(kernel.target)
+        return Verdict(
+            outcome.bound,
+            _cost(outcome),
+            cost_cuts=_as_rows(outcome.certificate.optimality, self.relaxation.floor),
+            feasibility_cuts=_as_rows(outcome.certificate.feasibility, 0.0),
+            work_s=0.01 + 100 * (antennas * users) ** 2 * users / FLOPS,
+            halt=ledger.is_closed,
+        )
+
+    @cached_property
+    def conic(self) -> Oracle | None:
+        """It needs the beams' rows in Pyomo. None if the network is too large for that."""
+        run = self.run
+        try:
+            problem = run.problem.with_beams()
+        except Refusal as refusal:
+            run.note(f"Some patterns stay undecided, since only a conic solver could settle them. {refusal}")
+            return None
+        solver = run.roles.registry.choose("subproblem", problem.program.needs())
+        run.roles.used |= {"screen": "kernel", "subproblem": solver.name}
+        return ConicOracle(problem, run, solver)
+
+
+def _cost(outcome: Outcome) -> float:
+    return outcome.plan.objective if outcome.plan else inf
+
+
+def _as_rows(cuts: Cuts, floor: float) -> np.ndarray:
+    """The cuts that can pass the floor, each as its constant and then its coefficients."""
+    cuts = cuts[cuts.heights > floor].clipped(floor)
+    return np.column_stack([cuts.constants, cuts.coefficients])

@@ -1,0 +1,119 @@
+"""A model whose beams, and then their rows, are built only once something looks at them.
+
+They are nearly all of a model's size, and the kernel needs neither. An extension cannot tell: whatever
+names a waiting component, or goes through the model's components, finds it built. This rests on
+`models/` being as released, since a row that was never built counts as standard.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from pyomo.common.gc_manager import PauseGC
+
+from hetbeam.models import misocp, semidefinite, stations
+from hetbeam.models.container import Model
+from hetbeam.network.network import Network
+from hetbeam.problem.size import check_size, check_variables
+
+
+class Layer(NamedTuple):
+    names: tuple[str, ...]  # of the components that it adds
+    check: Callable[[Network], None]  # refuses a network that is too large
+    add: Callable[[Any, Network], None]
+
+
+BEAM_LAYERS = (
+    Layer(("beam_re", "beam_im"), check_variables, misocp.add_beam_variables),
+    Layer(("heard_re", "heard_im", "sinr", "phase", "radiation"), check_size, misocp.add_beam_rows),
+)
+_COVARIANCE_NAMES = ("antenna_pairs", "distinct_pairs", "covariance_re", "covariance_im", "multiplier")
+COVARIANCE_LAYERS = (
+    Layer(
+        (*_COVARIANCE_NAMES, "covariance_psd", "sinr", "radiation"), check_size, semidefinite.add_covariances
+    ),
+)
+# The methods of a Pyomo block that all its others use to list, copy or remove components.
+_SURVEYS = (
+    *("component_map", "_component_data_itervalues", "_component_data_iteritems", "block_data_objects"),
+    *("collect_ctypes", "contains_component", "clone", "__deepcopy__", "__dir__", "del_component"),
+)
+
+
+class DeferredModel(Model):
+    _waiting: tuple[Layer, ...] = ()
+    _is_watched = False
+
+    @contextmanager
+    def watched(self) -> Iterator[None]:
+        """While a user's code has the model. Our own may go through its components and build nothing."""
+        self._is_watched = True
+        try:
+            yield
+        finally:
+            self._is_watched = False
+
+    def complete(self, name: str | None = None) -> None:
+        """Build everything, or as much as it takes to have a component of this name."""
+        while any(name is None or name in layer.names for layer in self._waiting):
+            layer, was_watched = self._waiting[0], self._is_watched
+            layer.check(self.network)
+            self._waiting, self._is_watched = self._waiting[1:], False
+            with PauseGC():
+                layer.add(self, self.network)
+            self._is_watched = was_watched
+
+    def has_its_sets(self) -> bool:
+        network = self.network
+        counts = zip(network.station_names, network.antennas, strict=True)
+        expected = (
+            network.station_names,
+            network.user_names,
+            [(s, n) for s, count in counts for n in range(count)],
+        )
+        present = (getattr(self, name, ()) for name in ("stations", "users", "antennas"))
+        return all(list(now) == list(then) for now, then in zip(present, expected, strict=True))
+
+    def __getattr__(self, name: str) -> Any:
+        self.complete(name)
+        return vars(self)[name] if name in vars(self) else super().__getattr__(name)
+
+    def __setattr__(self, name: str, val: Any) -> None:
+        self.complete(name)
+        super().__setattr__(name, val)
+
+    def component(self, name_or_object: Any) -> Any:
+        if isinstance(name_or_object, str):
+            self.complete(name_or_object)
+        return super().component(name_or_object)
+
+    def add_component(self, name: str, val: Any) -> None:
+        self.complete(name)
+        super().add_component(name, val)
+
+
+def _completing(name: str) -> Callable[..., Any]:
+    def method(self: DeferredModel, *arguments: Any, **keywords: Any) -> Any:
+        if self._is_watched:
+            self.complete()
+        return getattr(Model, name)(self, *arguments, **keywords)
+
+    return method
+
+
+for _name in _SURVEYS:
+    setattr(DeferredModel, _name, _completing(_name))
+
+
+def defer(network: Network) -> DeferredModel:
+    model = DeferredModel("hetbeam")
+    stations.add_stations(model, network)
+    model._waiting = COVARIANCE_LAYERS if network.is_semidefinite else BEAM_LAYERS
+    return model
+
+
+def is_waiting(model: Any, name: str) -> bool:
+    """Whether this standard component has yet to be built."""
+    return isinstance(model, DeferredModel) and any(name in layer.names for layer in model._waiting)

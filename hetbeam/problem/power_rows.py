@@ -1,0 +1,162 @@
+"""Find the added rows that limit the beams' power, whatever they are called and however they are written.
+
+Such a row is Σₖ wₖᴴQwₖ ≤ an affine function of `active` and `radiated`, with one Q for every user.
+What is read here may be weaker than the row, and never stronger. Verification judges the row itself.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from hetbeam.conic.program import HEADS, Cone
+from hetbeam.kernel.problem import PowerRows
+from hetbeam.problem.forms import Beams
+from hetbeam.problem.problem import Problem
+
+RANK_TOLERANCE = 1e-8  # of the largest singular value, so 1e-16 of the power
+SAME = 1e-11  # relative: two ways to compute one quadratic form differ by less
+
+
+@dataclass(frozen=True)
+class StatedPowerRows:
+    rows: PowerRows
+    cones: list[Cone]  # that each row came from. An equation gives two rows.
+    slopes: np.ndarray  # of each row's room in its cone's first row, as a constant and terms in a
+
+    def first_row_duals(self, nu: np.ndarray, active: np.ndarray) -> np.ndarray:
+        """The rows' duals, as those of their cones' first rows."""
+        return nu * (self.slopes @ np.append(1.0, active))
+
+
+class _Room(NamedTuple):
+    """A cone's right side: a constant, terms in a and terms in p. Its slope is as in `StatedPowerRows`."""
+
+    terms: np.ndarray
+    slope: np.ndarray
+
+
+def read_power_rows(problem: Problem) -> StatedPowerRows:
+    network, reader = problem.network, _Reader(problem)
+    stations, antennas = len(network.antennas), len(network.channel)
+    cones, rooms, diagonals, receivers = [], [], [], []
+    for cone in problem.added:
+        found = reader.rooms(cone)
+        if not found or (power := reader.power(cone)) is None:
+            continue
+        for room in found:
+            cones.append(cone)
+            rooms.append(room)
+            diagonals.append(power[0] - np.repeat(room.terms[1 + stations :], network.antennas))
+            receivers.append(power[1])
+    terms = np.reshape([room.terms for room in rooms], (len(rooms), 1 + 2 * stations))
+    rows = PowerRows(
+        diagonal=np.reshape(diagonals, (len(cones), antennas)),
+        wake=-terms[:, 1 : 1 + stations],
+        limit=terms[:, 0],
+        receivers=np.hstack([np.zeros((antennas, 0), dtype=complex), *receivers]),
+        owner=np.repeat(np.arange(len(cones)), [columns.shape[1] for columns in receivers]).astype(int),
+    )
+    return StatedPowerRows(
+        rows, cones, np.reshape([room.slope for room in rooms], (len(rooms), 1 + stations))
+    )
+
+
+class _Reader:
+    def __init__(self, problem: Problem) -> None:
+        self.program, self.radio, self.form = problem.program, problem.radio, problem.radio.form
+        self.stations = len(self.form.active)
+        self.nobody = np.zeros((len(problem.network.channel), 0), dtype=complex)
+
+    def rooms(self, cone: Cone) -> list[_Room]:
+        """Nothing, if the cone's heads hold other variables or it is a rule on `active` alone."""
+        heads = [self._affine(cone.rows.start + head) for head in range(HEADS.get(cone.kind, 0))]
+        terms = [head for head in heads if head is not None]
+        if not terms or len(terms) < len(heads):
+            return []
+        one, head = np.eye(1, 1 + self.stations)[0], terms[0]
+        on_active, on_radiated = head[1 : 1 + self.stations], head[1 + self.stations :]
+        if cone.size == 1:
+            sides = (1, -1) if cone.kind == "zero" else (1,)
+            return [_Room(side * head, side * one) for side in sides if on_radiated.any()]
+        tail = slice(cone.rows.start + len(heads), cone.rows.stop)
+        is_constant = np.diff(self.program.A.indptr[tail.start : tail.stop + 1]) == 0
+        if self.program.b[tail][~is_constant].any():
+            return []
+        if cone.kind == "soc" and not on_radiated.any() and np.count_nonzero(on_active) <= 1:
+            asleep, awake = max(head[0], 0), np.maximum(head[0] + on_active, 0)
+            room = np.concatenate([[asleep**2], awake**2 - asleep**2, on_radiated])
+            slope = 2 * head[: 1 + self.stations]
+        elif cone.kind == "rotated" and not terms[1][1:].any():
+            room, slope = head * terms[1][0], one * terms[1][0]
+        else:
+            return []
+        room[0] -= self.program.b[tail] @ self.program.b[tail]
+        return [_Room(room, slope)]
+
+    def _affine(self, row: int) -> np.ndarray | None:
+        columns, coefficients = self.program.terms_of(row)
+        if (columns >= 2 * self.stations).any():
+            return None
+        terms = np.zeros(1 + 2 * self.stations)
+        terms[0], terms[1 + columns] = self.program.b[row], coefficients
+        return terms
+
+    def power(self, cone: Cone) -> tuple[np.ndarray, np.ndarray] | None:
+        """A diagonal and receivers whose power is at most the squares in the cone. None if there are none."""
+        form, A = self.form, self.program.A
+        if cone.size == 1:
+            return np.zeros(len(self.nobody)), self.nobody
+        pointers = A.indptr[cone.rows.start + HEADS[cone.kind] : cone.rows.stop + 1]
+        entries = slice(pointers[0], pointers[-1])
+        places, values = A.indices[entries] - 2 * self.stations, A.data[entries]  # among the beam columns
+        if not isinstance(form, Beams) or not ((places >= 0) & (places < len(form.columns))).all():
+            return None
+        counts = np.diff(pointers)
+        row, alone = np.repeat(np.arange(len(counts)), counts), np.repeat(counts == 1, counts)
+        diagonal = self._diagonal(places[alone], values[alone])
+        receivers = self.nobody
+        if not alone.all():
+            shape = (len(counts), len(form.columns))
+            receivers = self._receivers(
+                sparse.csc_array((values[~alone], (row[~alone], places[~alone])), shape)
+            )
+        return (diagonal, receivers) if diagonal.any() or receivers.size else None
+
+    def _diagonal(self, places: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """For each antenna, the least weight that the squares of single columns give any of its links."""
+        usable, diagonal = self.radio.usable, np.zeros(len(self.nobody))
+        antennas, local = np.unique(self.form.antenna[places], return_inverse=True)
+        weights = np.zeros((len(antennas), usable.shape[1], 2))
+        np.add.at(weights, (local, self.form.user[places], places // usable.size), values**2)
+        least = np.where(usable[antennas], weights.min(axis=2), np.inf).min(axis=1, initial=np.inf)
+        diagonal[antennas] = np.where(least < np.inf, least, 0)
+        return diagonal
+
+    def _receivers(self, squared: sparse.csc_array) -> np.ndarray:
+        """F, if the rows' squares add up to ‖FᴴW‖². It is read from one user of each cell, then tested."""
+        usable, users = self.radio.usable, self.radio.usable.shape[1]
+        covered, blocks = np.zeros(len(usable), dtype=bool), [self.nobody]
+        for k in np.argsort(-usable.sum(axis=0), kind="stable"):
+            if (usable[:, k] & covered).any() or not usable[:, k].any():
+                continue
+            covered |= usable[:, k]
+            own = sparse.csr_array(squared[:, k::users])
+            parts = own[np.flatnonzero(np.diff(own.indptr))].toarray().T
+            # A row is Re(fᴴw). If the sum of squares ignores w's phase, it is half that of the |fᴴw|².
+            f = (parts[: len(usable)] + 1j * parts[len(usable) :]) * usable[:, [k]] / np.sqrt(2)
+            if f.any():
+                sizes, directions = np.linalg.svd(f, full_matrices=False)[1:]
+                blocks.append(f @ directions[sizes > RANK_TOLERANCE * sizes[0]].conj().T)
+        receivers = np.hstack(blocks)
+        for probe in np.random.default_rng(0).normal(size=(2, 2, *usable.shape)) * usable:
+            stated = np.linalg.norm(squared @ probe.ravel())
+            if (
+                not abs(np.linalg.norm(receivers.conj().T @ (probe[0] + 1j * probe[1])) - stated)
+                <= SAME * stated
+            ):
+                return self.nobody
+        return receivers
