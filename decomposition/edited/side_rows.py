@@ -60,7 +60,8 @@ class SideRows:
         is_new = column >= 2 * stations
         edges = (cone[is_new], cones + column[is_new] - 2 * stations)
         graph = sparse.coo_array((np.ones(is_new.sum()), edges), shape=(cones + len(self.new),) * 2)
-        self.parts, label = connected_components(graph, directed=False) if graph.shape[0] else (0, cone)
+        label = connected_components(graph, directed=False)[1] if graph.shape[0] else cone
+        self.parts = int(label.max(initial=-1)) + 1
         self.part_of_cone, self.part_of_row = label[:cones], label[cone_of_row]
         self.part_of_new = label[cones:]
         self.touches = np.zeros((self.parts, stations), dtype=bool)

@@ -14,7 +14,7 @@ from hetbeam.files.networks import load
 from hetbeam.models import misocp, semidefinite
 from hetbeam.network.network import Network
 from hetbeam.problem import model_files
-from hetbeam.problem.deferred import defer
+from hetbeam.problem.deferred import DeferredModel, defer
 from hetbeam.problem.problem import Problem
 from hetbeam.problem.size import check_size
 
@@ -43,6 +43,8 @@ def read_problem(
             raise InputError(
                 "uncertainty changes the model's form: use hetbeam.build(network.with_uncertainty(theta))."
             )
+        if isinstance(problem, DeferredModel):  # an extension kept it
+            problem.complete()
         apply_extensions(problem, extensions)
         check_for_loose_rules(problem)
         return Problem(problem)

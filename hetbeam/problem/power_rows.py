@@ -50,12 +50,18 @@ def read_power_rows(problem: Problem) -> StatedPowerRows:
         for room in found:
             cones.append(cone)
             rooms.append(room)
-            diagonals.append(power[0] - np.repeat(room.terms[1 + stations :], network.antennas))
+            diagonals.append(power[0])
             receivers.append(power[1])
     terms = np.reshape([room.terms for room in rooms], (len(rooms), 1 + 2 * stations))
+    on_antennas = np.reshape(diagonals, (len(cones), antennas))
+    wake, on_radiated = -terms[:, 1 : 1 + stations], -terms[:, 1 + stations :]
+    # The kernel takes `radiated` for the beams' power, which is right while its price is positive. Terms on
+    # the antennas could hide a negative price. So there, what rewards `radiated` is taken at the cap.
+    is_hidden = np.bincount(network.station_of_antenna, on_antennas.sum(axis=0)) > 0
+    reward = np.minimum(on_radiated, 0) * is_hidden
     rows = PowerRows(
-        diagonal=np.reshape(diagonals, (len(cones), antennas)),
-        wake=-terms[:, 1 : 1 + stations],
+        diagonal=on_antennas + np.repeat(on_radiated - reward, network.antennas, axis=1),
+        wake=wake + reward * network.max_power_w,
         limit=terms[:, 0],
         receivers=np.hstack([np.zeros((antennas, 0), dtype=complex), *receivers]),
         owner=np.repeat(np.arange(len(cones)), [columns.shape[1] for columns in receivers]).astype(int),

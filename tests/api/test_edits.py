@@ -331,6 +331,13 @@ CONVEX_EDITS = {
     "a quadratic row on active": (row(lambda m: (m.active["s0"] + m.active["s1"]) ** 2 <= 1), APART),
 }
 EDITS = KERNEL_EDITS | CONVEX_EDITS
+BEYOND_THE_TREE = {
+    "a feeder loss",
+    "a cap deactivated",
+    "a cap row made quadratic",
+    "an integer",
+    "a product of binaries",
+}
 
 
 def edited(name):
@@ -345,11 +352,16 @@ def test_auto_finds_the_changed_optimum(name):
     assert truth.objective != pytest.approx(PLAIN.objective, rel=2e-4), "this edit would pass if ignored"
     result = hetbeam.solve(model)
     assert_optimal(result, truth)
-    assert result.method == ("tree" if name in KERNEL_EDITS or name.startswith("a binary") else "benders")
+    assert result.method == ("benders" if name in BEYOND_THE_TREE else "tree")
     assert hetbeam.verify(edited(name), result) == []
 
 
-@pytest.mark.parametrize("name", KERNEL_EDITS)
+@pytest.mark.parametrize("name", EDITS)
+def test_an_extension_gives_the_same_though_beams_are_built_late(name):
+    assert_optimal(hetbeam.solve(NETWORK, extend=lambda model, _: EDITS[name][0](model)), EDITS[name][1]())
+
+
+@pytest.mark.parametrize("name", EDITS)
 def test_benders_finds_the_changed_optimum(name):
     assert_optimal(hetbeam.solve(edited(name), method="benders"), EDITS[name][1]())
 
@@ -454,9 +466,9 @@ def test_a_nonconvex_row_goes_to_a_general_solver(expression, rule):
 
 
 def test_the_note_and_the_refusal_name_the_row_that_decided():
-    assert "'rule'" in hetbeam.solve(edited("squares")).notes[0]
-    with pytest.raises(hetbeam.Refusal, match="'rule'"):
-        hetbeam.solve(edited("squares"), method="tree")
+    assert "'power_cap[s3]'" in hetbeam.solve(edited("a cap deactivated")).notes[0]
+    with pytest.raises(hetbeam.Refusal, match=r"'power_cap\[s3\]'"):
+        hetbeam.solve(edited("a cap deactivated"), method="tree")
 
 
 def test_slack_in_radiated_does_not_meet_a_row():
@@ -672,7 +684,7 @@ def test_a_large_network_follows_rules_on_active_and_parameters(large):
     assert result.sinr_db[3] == pytest.approx(10, abs=1e-4)
 
 
-@pytest.mark.parametrize("name", ["squares", "a linear row", "a binary"])
+@pytest.mark.parametrize("name", ["a least signal", "a cap deactivated"])
 def test_a_large_network_refuses_other_edits(large, name):
     with pytest.raises(hetbeam.Refusal, match="too large"):
         hetbeam.solve(large, extend=lambda model, network: EDITS[name][0](model))
