@@ -12,6 +12,8 @@ from hetbeam.solvers.registry import load_registry
 CASES = Path(__file__).parent / "cases"
 ANSWERS = json.loads((CASES / "answers.json").read_text())
 REGISTRY = load_registry()
+# All that pip installs, and those programs that are on the PATH.
+SOLVERS = [name for name, solver in REGISTRY.items() if solver.package or solver.is_installed()]
 
 
 def names(*patterns):
@@ -23,7 +25,7 @@ def case(name):
 
 
 def solvers_for(role):
-    return [name for name, solver in REGISTRY.items() if role in solver.roles]
+    return [name for name in SOLVERS if role in REGISTRY[name].roles]
 
 
 def sinr_through(network, channel, beams):

@@ -29,6 +29,9 @@ def result_of(run: Run, method: str) -> Result:
             "The gap stays open: the solvers' answers were too inexact to prove more. Try another solver."
         )
     result.notes = run.notes
+    used = [record for solver in run.roles.registry.values() for record in solver.records.values()]
+    used.sort(key=lambda record: record.role)
+    result.solver_records = [run.claim] if run.claim else [replace(record) for record in used]
     result.history = [_within(step, ledger.bound) for step in run.history]
 
     bound = min(ledger.bound, ledger.objective)

@@ -17,6 +17,7 @@ from hetbeam.api.explaining import explain as explain_infeasibility
 from hetbeam.api.extending import Extension
 from hetbeam.api.results import load_into_model, result_of
 from hetbeam.errors import InputError
+from hetbeam.interrupts import held
 from hetbeam.methods.routing import Route
 from hetbeam.methods.table import METHODS
 from hetbeam.network.result import Result, Step, Stop
@@ -47,6 +48,8 @@ def solve(
     options: Mapping[str, Any] | None = None,
     solver_options: Mapping[str, Any] | None = None,
     solvers_file: str | Path | None = None,
+    tuning: bool = True,
+    log: bool = False,
     master_model: Any = None,
     subproblem_model: Any = None,
     explain: bool = True,
@@ -65,7 +68,10 @@ def solve(
     time_limit: seconds, model building included.
     start: names of the stations to try first. A model that was solved before starts from its last plan.
     options: the method's own options.
-    solver_options: native options, as {solver: {option: value}}, or flat for the one named solver.
+    solver_options: native options, as {solver: {option: value}} or {"solver:option": value}.
+        The solver can be left out if only one is named.
+    tuning: whether solvers get the settings in solvers.yaml. If not, they run at their own defaults.
+    log: whether solvers print their own logs.
     master_model, subproblem_model: edited results of `hetbeam.models.build_master` and `build_subproblem`.
     explain: whether to diagnose an infeasible problem, which takes further solves.
     progress: called with each step of the history.
@@ -76,8 +82,9 @@ def solve(
     _check_numbers(Real, 0, gap=gap, abs_gap=abs_gap, time_limit=time_limit, uncertainty=uncertainty)
     _check_numbers(Integral, 1, max_iterations=max_iterations, threads=threads)
     _check_numbers(Integral, 0, seed=seed)
+    _check_switches(tuning=tuning, log=log)
     budget = Budget(inf if time_limit is None else time_limit, max_iterations, started)
-    roles = Roles(load_registry(solvers_file), solver, master, subproblem)
+    roles = Roles(load_registry(solvers_file, tuning, log), solver, master, subproblem)
     named = {chosen.name for chosen in roles.named.values()}
     tuned = _apply_native_options(roles.registry, solver_options or {}, named)
 
@@ -112,10 +119,11 @@ def solve(
     for name in sorted((tuned | named) - set(roles.used.values())):
         run.note(f"{name} had nothing to do in this solve.")
 
-    result = result_of(run, route.method)
-    result.uncertainty = uncertainty
-    if run.ledger.plan and problem is read.model:
-        load_into_model(read.model, run.ledger.plan)
+    with held():  # the search is over, so Ctrl-C could only lose its result
+        result = result_of(run, route.method)
+        result.uncertainty = uncertainty
+        if run.ledger.plan and problem is read.model:
+            load_into_model(read.model, run.ledger.plan)
     if result.status == "infeasible" and explain:
         result.explanation, result.target_drop_db = explain_infeasibility(run, route)
     result.seconds = budget.elapsed
@@ -125,6 +133,12 @@ def solve(
 def _check_choice(field: str, value: str, choices: list[str]) -> None:
     if value not in choices:
         raise InputError(f"{field} is {value!r}: use one of {', '.join(choices)}.")
+
+
+def _check_switches(**values: Any) -> None:
+    for field, value in values.items():
+        if not isinstance(value, bool | np.bool_):
+            raise InputError(f"{field} is {value!r}: give True or False.")
 
 
 def _check_numbers(kind: type, least: int, **values: Any) -> None:
@@ -139,14 +153,15 @@ def _check_numbers(kind: type, least: int, **values: Any) -> None:
 
 def _apply_native_options(registry: Registry, options: Mapping[str, Any], named: set[str]) -> set[str]:
     """Return the solvers that got any."""
+    if not isinstance(options, Mapping):
+        raise InputError(f"solver_options is {options!r}: give a mapping from options to values.")
     tuned = set()
     for key, value in options.items():
         if not isinstance(value, Mapping):
-            if len(named) != 1:
-                raise InputError(
-                    f"Say which solver the option {key!r} is for, as in --solver-option scip:{key}={value}."
-                )
-            key, value = next(iter(named)), {key: value}
+            owner, _, option = str(key).rpartition(":")
+            if not owner and len(named) != 1:
+                raise InputError(f"Say which solver the option {key!r} is for, as in 'scip:{key}'.")
+            key, value = owner or next(iter(named)), {option: value}
         name = registry.named(key).name
         registry[name] = registry[name].with_options(value)
         tuned.add(name)

@@ -31,6 +31,8 @@ Extend = Annotated[list[Path] | None, Option(metavar="FILE.py", help="Edit the m
 Uncertainty = Annotated[
     float | None, Option(metavar="THETA", help="Error radii, as a share of each channel's norm.")
 ]
+SolverOption = Annotated[list[str] | None, Option(metavar="[SOLVER:]KEY=VALUE", help="A native option.")]
+NoTuning = Annotated[bool, Option("--no-tuning", help="Run solvers at their own defaults.")]
 SolversFile = Annotated[Path | None, Option(metavar="FILE.yaml", help="Your own solvers.")]
 
 
@@ -71,10 +73,10 @@ def solve(
         list[str] | None, Option(metavar="STATION", help="Awake at first. Repeat, or use commas.")
     ] = None,
     option: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="An option of the method.")] = None,
-    solver_option: Annotated[
-        list[str] | None, Option(metavar="[SOLVER:]KEY=VALUE", help="A native option.")
-    ] = None,
+    solver_option: SolverOption = None,
     solvers_file: SolversFile = None,
+    no_tuning: NoTuning = False,
+    log: Annotated[bool, Option("--log", help="Show the solvers' own logs, on standard error.")] = False,
     as_json: Annotated[bool, Option("--json", help="Print the result as one JSON object.")] = False,
     outputs: Annotated[
         list[Path] | None,
@@ -125,9 +127,11 @@ def solve(
             threads=threads,
             seed=seed,
             start=_stations(start, loaded),
-            options=dict(map(_assignment, option or [])),
-            solver_options=_solver_options(solver_option or []),
+            options=assignments(option),
+            solver_options=assignments(solver_option),
             solvers_file=solvers_file,
+            tuning=not no_tuning,
+            log=log,
             progress=progress,
         )
     with held():  # the work is done, so there is nothing left for Ctrl-C to stop
@@ -208,7 +212,7 @@ def solvers(solvers_file: SolversFile = None) -> None:
     rows = [["Solver", "Roles", "Cones", "Duals", "Installed"]]
     for name, solver in registry.items():
         version = solver.version()
-        state = f"{solver.package or 'yes:'} {version}" if version else f"no: {solver.install}"
+        state = f"{solver.package or solver.pyomo_name} {version}" if version else f"no: {solver.install}"
         rows.append([name, *solver.description(), state])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
@@ -239,9 +243,5 @@ def _assignment(text: str) -> tuple[str, Any]:
         return key, value
 
 
-def _solver_options(given: list[str]) -> dict[str, Any]:
-    options: dict[str, Any] = {}
-    for key, value in map(_assignment, given):
-        name, _, option = key.rpartition(":")
-        (options.setdefault(name, {}) if name else options)[option] = value
-    return options
+def assignments(given: list[str] | None) -> dict[str, Any]:
+    return dict(map(_assignment, given or []))

@@ -10,6 +10,8 @@ import typer
 from typer import Argument, Option
 
 from hetbeam.cli.flags import with_flags
+from hetbeam.cli.solving import NoTuning, SolverOption, assignments
+from hetbeam.errors import InputError
 
 if TYPE_CHECKING:
     from hetbeam.experiments.study import Study
@@ -37,6 +39,11 @@ def compare(
         list[str] | None,
         Option(metavar="NAME", help="Likewise; `default` names none. With no --method: every one installed."),
     ] = None,
+    master: Annotated[list[str] | None, Option(metavar="NAME", help="Likewise, for Benders' master.")] = None,
+    subproblem: Annotated[list[str] | None, Option(metavar="NAME", help="Likewise.")] = None,
+    seeds: Annotated[int, Option(metavar="N", help="Repeat each solve with solver seeds 0 to N-1.")] = 1,
+    solver_option: SolverOption = None,
+    no_tuning: NoTuning = False,
     cuts: Annotated[str | None, Option(metavar="KIND", help="Benders' cuts: perspective or paper.")] = None,
     extend: Annotated[list[Path] | None, Option(metavar="FILE.py", help="Edit each model.")] = None,
     plugin: Annotated[
@@ -50,24 +57,40 @@ def compare(
     threads: Annotated[int, Option(metavar="N", min=1, help="For each solve.")] = 1,
     solvers_file: Annotated[Path | None, Option(metavar="FILE.yaml", help="Your own solvers.")] = None,
     workers: Annotated[int, Option(metavar="N", help="Solves at once. More than 1 disturbs the times.")] = 1,
-    output: Annotated[Path | None, Option("--output", "-o", metavar="FILE.csv", help="The table.")] = None,
+    outputs: Annotated[
+        list[Path] | None,
+        Option("--output", "-o", metavar="FILE", help="The rows (.csv) or the standings (.tex). Repeatable."),
+    ] = None,
+    logs: Annotated[Path | None, Option(metavar="DIR", help="Keep the solvers' logs, one a row.")] = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="A performance profile.")] = None,
 ) -> None:
     """Solve networks with several methods and solvers, and flag answers that disagree."""
-    from hetbeam.experiments.comparing import comparison
-    from hetbeam.experiments.printing import print_comparison
+    from hetbeam.experiments.comparing import Request
+    from hetbeam.experiments.printing import print_comparison, print_standings
     from hetbeam.scenarios import generate
 
     given = {"cuts": cuts, "extend": extend, "uncertainty": uncertainty, "solvers_file": solvers_file}
     limits = {"gap": gap, "abs_gap": abs_gap, "time_limit": time_limit, "max_iterations": max_iterations}
-    arguments = {
-        key: value for key, value in {**given, **limits, "threads": threads}.items() if value is not None
-    }
+    tuning = {"solver_options": assignments(solver_option) or None, "tuning": not no_tuning}
+    every = {**given, **limits, **tuning, "threads": threads}
+    arguments = {key: value for key, value in every.items() if value is not None}
+    named = {"method": method, "solver": solver, "master": master, "subproblem": subproblem}
+    lists = {key: _names(names) for key, names in named.items()}
     subjects = networks or {"paper": generate()}
-    rows = comparison(
-        subjects, _names(method), _names(solver), arguments, output, plot, workers, True, plugin or ()
-    )
+    request = Request(subjects, lists, arguments, seeds, outputs or (), plot, logs, plugin or ())
+    comparison, failures = request.run(workers, progress=True)
+
+    rows = comparison.rows
     print_comparison([row | {"message": with_flags(row["message"] or "")} for row in rows])
+    if len(rows) > len(comparison.standings):
+        print_standings(comparison.standings, comparison.conditions)
+    for term in comparison.terms:
+        print(term)
+    if failures:
+        raise InputError(" ".join(failures))
+    if comparison.was_interrupted:
+        print("Stopped. Only the finished rows were kept.", file=sys.stderr)
+        raise typer.Exit(130)
     statuses = {row["status"] for row in rows}
     if not statuses & {"optimal", "feasible"}:
         raise typer.Exit(3 if "infeasible" in statuses else 2 if statuses == {"refused"} else 4)

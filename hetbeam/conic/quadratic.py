@@ -12,6 +12,10 @@ from hetbeam.conic.expressions import evaluate
 from hetbeam.conic.program import HEADS, Program, name_of
 from hetbeam.errors import Refusal
 
+# How a record names the two forms.
+WITH_AUXILIARIES = "quadratic rows over head and term variables"
+HEADS_ONLY = "quadratic rows over head variables only"
+
 
 class Interface(Protocol):
     functions: Any  # a namespace with sqrt, log and the like

@@ -5,147 +5,182 @@ from __future__ import annotations
 import inspect
 import math
 import os
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 from itertools import product
+from numbers import Integral, Real
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import hetbeam
 from hetbeam.display.plots import check_plot_path
 from hetbeam.errors import InputError
+from hetbeam.experiments.comparison import COLUMNS, Comparison
+from hetbeam.experiments.rows import Row
 from hetbeam.experiments.run import progress_bar
-from hetbeam.experiments.store import write_csv
-from hetbeam.experiments.tasks import (
-    OUTCOME_COLUMNS,
-    Attachment,
-    Row,
-    Task,
-    attach_files,
-    check_workers,
-    outcome,
-)
-from hetbeam.experiments.workers import open_workers
-from hetbeam.files.writing import PathLike, check_output, check_suffix
+from hetbeam.experiments.tasks import SOLVER_ARGUMENTS, Attachment, Task, attach_files, check_workers, outcome
+from hetbeam.experiments.workers import Workers, open_workers
+from hetbeam.files.writing import PathLike, check_output, check_suffix, write_each
+from hetbeam.interrupts import held
 
 if TYPE_CHECKING:
     import pandas as pd
 
-COLUMNS = ("network", "label", "solver", *OUTCOME_COLUMNS, "disagreement")
 DEFAULT_SOLVER = "default"
-TOLERANCE = 1e-5  # a verified plan may miss its targets by 1e-6, and so cost a little less than a true bound
+MAX_SEEDS = 10_000
+Names = str | Sequence[str] | None
 
 
 def compare(
     networks: Any,
     *,
     methods: str | Sequence[str] = "auto",
-    solvers: str | Sequence[str] | None = None,
-    output: PathLike | None = None,
+    solvers: Names = None,
+    masters: Names = None,
+    subproblems: Names = None,
+    seeds: int = 1,
+    output: PathLike | Sequence[PathLike] | None = None,
     plot: PathLike | None = None,
+    logs: PathLike | None = None,
     workers: int = 1,
     progress: bool = True,
     **arguments: Any,
 ) -> pd.DataFrame:
-    """A row for each network, method and solver. Other arguments go to every solve().
+    """A row for each network, method, solver and seed. Other arguments go to every solve().
 
-    `networks` is a Network, a built model or a path, or a list of them, or a mapping from names to them.
-    The solver `default` names none. With `methods` left as it is, `solvers` defaults to all installed.
-    `output` gets the table as CSV, and `plot` a performance profile.
+    The table's `attrs` hold `standings` (the means of each method and solver) and `conditions`.
+
+    networks: a Network, a built model or a path, or a list of them, or a mapping from names to them.
+    methods, solvers, masters, subproblems: every combination runs. The solver `default` names none.
+        With all four left as they are, every installed solver runs.
+    seeds: how many times to repeat each solve, with solver seeds counted from `seed`.
+    output: files for the rows (.csv) or the standings (.tex).
+    plot: a file for a performance profile.
+    logs: a folder for the solvers' own logs, one for each row.
     """
     import pandas as pd
 
-    for name in arguments.keys() - inspect.signature(hetbeam.solve).parameters.keys():
-        raise InputError(f"{name} is an argument of neither compare() nor solve(): check its spelling.")
-    for name in arguments.keys() & {"method", "solver"}:
-        raise InputError(f"compare() takes a list in {name}s, not {name}.")
-    rows = comparison(networks, methods, solvers, arguments, output, plot, workers, progress)
-    return pd.DataFrame(rows, columns=list(COLUMNS)).fillna(math.nan).infer_objects()
-
-
-def comparison(
-    networks: Any,
-    methods: str | Sequence[str],
-    solvers: str | Sequence[str] | None,
-    arguments: dict[str, Any],
-    output: PathLike | None,
-    plot: PathLike | None,
-    workers: int,
-    progress: bool,
-    plugins: Sequence[PathLike] = (),
-) -> list[Row]:
-    subjects = _named(networks)
-    arguments = attach_files(arguments) | {"threads": arguments.get("threads") or 1}
-    attached = tuple(map(Attachment.read, plugins))
-    files = [*attached, *arguments.get("extend", ()), arguments.get("solvers_file")]
-    inputs = [*filter(_is_path, subjects.values()), *(f.path for f in files if isinstance(f, Attachment))]
-    for path in filter(None, (output, plot)):
-        check_output(path, inputs)
-    if output is not None:
-        check_suffix(output, (".csv",), "a comparison")
-    if plot is not None:
-        check_plot_path(plot)
-    subjects = {name: hetbeam.load(item) if _is_path(item) else item for name, item in subjects.items()}
-
-    entries = _entries(methods, solvers or DEFAULT_SOLVER, arguments)
-    with open_workers(workers, threads=arguments["threads"]) as pool:
-        installed = check_workers(pool, entries.values(), attached)["solvers"]
-        if not solvers and list(entries) == ["auto"]:
-            entries = _entries(methods, [DEFAULT_SOLVER, *filter(installed.get, installed)], arguments)
-        rows = {
-            (name, label): {"network": name, "label": label, "solver": entries[label].get("solver")}
-            for name, label in product(subjects, entries)
-        }
-        calls = (
-            ((name, label), Task(subjects[name], entries[label], attached).call()) for name, label in rows
-        )
-        with progress_bar(0, len(rows), progress) as advance:
-            for key, answer in pool.run(calls):
-                rows[key] |= outcome(answer)
-                advance()
-
-    table = flag_disagreements(list(rows.values()))
-    if output is not None:
-        write_csv(output, COLUMNS, table)
-    if plot is not None:
-        from hetbeam.experiments.plots import draw_profile
-
-        draw_profile(time_ratios(table), plot)
+    for name in arguments:
+        if name not in inspect.signature(hetbeam.solve).parameters:
+            raise InputError(f"{name} is an argument of neither compare() nor solve(): check its spelling.")
+        if name in ("method", "solver", "log"):
+            raise InputError(f"compare() takes {name}s, not {name}.")
+    lists = {"method": methods, "solver": solvers, "master": masters, "subproblem": subproblems}
+    outputs = [output] if isinstance(output, str | os.PathLike) else list(output or ())
+    request = Request(networks, lists, arguments, seeds, outputs, plot, logs)
+    comparison, failures = request.run(workers, progress)
+    if comparison.was_interrupted:
+        raise KeyboardInterrupt
+    if failures:
+        raise InputError(" ".join(failures))
+    table = pd.DataFrame(comparison.rows, columns=list(COLUMNS)).fillna(math.nan).infer_objects()
+    table.attrs = {"standings": comparison.standings, "conditions": comparison.conditions}
     return table
 
 
-def flag_disagreements(rows: list[Row]) -> list[Row]:
-    """Plans are verified, so a claim that a plan on the same network refutes is the one at fault."""
-    best: dict[str, Row] = {}
-    for row in sorted(
-        (row for row in rows if row["objective"] is not None), key=lambda row: row["objective"]
-    ):
-        best.setdefault(row["network"], row)
-    return [row | {"disagreement": _refutation(row, best.get(row["network"]))} for row in rows]
+@dataclass
+class Request:
+    networks: Any
+    lists: Mapping[str, Names]  # for `method` and each argument that names a solver
+    arguments: dict[str, Any]  # of every solve()
+    seeds: int = 1
+    outputs: Sequence[PathLike] = ()
+    plot: PathLike | None = None
+    logs: PathLike | None = None
+    plugins: Sequence[PathLike] = ()
+    _finished: dict[int, Row] = field(default_factory=dict)
 
+    def run(self, workers: int, progress: bool) -> tuple[Comparison, list[str]]:
+        """Solve, and write the files, even after Ctrl-C. Also returns why any file could not be written."""
+        subjects = _named(self.networks)
+        arguments: Row = attach_files(self.arguments) | {"threads": self.arguments.get("threads") or 1}
+        plugins = tuple(map(Attachment.read, self.plugins))
+        files = [*plugins, *(arguments.get("extend") or ()), arguments.get("solvers_file")]
+        attached = [file.path for file in files if isinstance(file, Attachment)]
+        self._check([*filter(_is_path, subjects.values()), *attached])
+        subjects = {name: hetbeam.load(item) if _is_path(item) else item for name, item in subjects.items()}
 
-def _refutation(row: Row, best: Row | None) -> str | None:
-    if best is None:
-        return None
-    plan = f"{best['label']} has a verified plan of {best['objective']:.8g}"
-    if row["status"] == "infeasible":
-        return f"It claims that there is no plan, but {plan}."
-    slack = TOLERANCE * abs(best["objective"] - (best["floor_w"] or 0)) + 1e-9 * abs(best["objective"])
-    if row["bound"] is not None and row["bound"] > best["objective"] + slack:
-        return f"It claims a lower bound of {row['bound']:.8g}, but {plan}."
-    return None
+        was_interrupted = False
+        try:
+            with open_workers(workers, threads=arguments["threads"]) as pool:
+                entries = self._entries(pool, arguments, plugins)
+                self._solve(pool, subjects, entries, plugins, progress)
+        except KeyboardInterrupt:
+            if not self._finished:
+                raise
+            was_interrupted = True
+        with held():
+            rows = [self._finished[number] for number in sorted(self._finished)]
+            comparison = Comparison(rows, self.arguments, was_interrupted)
+            return comparison, write_each(self._writers(comparison))
 
+    def _check(self, inputs: list[PathLike]) -> None:
+        if (
+            isinstance(self.seeds, bool)
+            or not isinstance(self.seeds, Integral)
+            or not 0 < self.seeds <= MAX_SEEDS
+        ):
+            raise InputError(f"seeds is {self.seeds!r}: give a whole number from 1 to {MAX_SEEDS:,}.")
+        for name in ("gap", "abs_gap", "time_limit", "seed"):  # these are also read here
+            value = self.arguments.get(name)
+            if value is not None and not (isinstance(value, Real) and float(value) >= 0):
+                raise InputError(f"{name} is {value!r}: give a number of 0 or more.")
+        for path in self.outputs:
+            check_output(path, inputs)
+            check_suffix(path, (".csv", ".tex"), "a comparison")
+        if self.plot is not None:
+            check_output(self.plot, inputs)
+            check_plot_path(self.plot)
+        if self.logs is not None:
+            try:
+                Path(self.logs).mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise InputError(f"{self.logs}: cannot make the folder ({error.strerror}).") from None
+            check_output(Path(self.logs, "first.log"))
 
-def time_ratios(rows: list[Row]) -> dict[str, list[float]]:
-    """For each label, its time to a proof on each network over the fastest. With no proof it is inf."""
-    proven = [row["status"] in ("optimal", "infeasible") and not row["disagreement"] for row in rows]
-    times = [max(row["seconds"], 1e-6) if done else math.inf for row, done in zip(rows, proven, strict=True)]
-    fastest: dict[str, float] = defaultdict(lambda: math.inf)
-    for row, time in zip(rows, times, strict=True):
-        fastest[row["network"]] = min(fastest[row["network"]], time)
-    ratios = defaultdict(list)
-    for row, time in zip(rows, times, strict=True):
-        ratios[row["label"]].append(time / fastest[row["network"]] if time < math.inf else math.inf)
-    return dict(ratios)
+    def _entries(self, pool: Workers, arguments: Row, plugins: tuple[Attachment, ...]) -> dict[str, Row]:
+        """The arguments of solve() under each label."""
+        entries = _combinations(self.lists, arguments)
+        installed = check_workers(pool, entries.values(), plugins)["solvers"]
+        if list(entries) == ["auto"] and not any(self.lists[name] for name in SOLVER_ARGUMENTS):
+            everyone = [DEFAULT_SOLVER, *filter(installed.get, installed)]
+            return _combinations({**self.lists, "solver": everyone}, arguments)
+        return entries
+
+    def _solve(
+        self,
+        pool: Workers,
+        subjects: dict[str, Any],
+        entries: dict[str, Row],
+        plugins: tuple[Attachment, ...],
+        progress: bool,
+    ) -> None:
+        first = self.arguments.get("seed") or 0
+        rows: list[Row] = []
+        tasks: list[Task] = []
+        for name, (label, entry), repeat in product(subjects, entries.items(), range(self.seeds)):
+            row = {"network": name, "label": label, "seed": first + repeat}
+            log = self._log_path(len(rows), row)
+            rows.append(row | {key: entry.get(key) for key in SOLVER_ARGUMENTS} | {"log": log})
+            tasks.append(Task(subjects[name], entry | {"seed": row["seed"]}, plugins, log_path=log))
+        with progress_bar(0, len(rows), progress) as advance:
+            for number, answer in pool.run((number, task.call()) for number, task in enumerate(tasks)):
+                self._finished[number] = rows[number] | outcome(answer)
+                advance()
+
+    def _log_path(self, number: int, row: Row) -> str | None:
+        if self.logs is None:
+            return None
+        words = re.findall(r"\w+", f"{Path(row['network']).stem[:30]} {row['label'][:40]}", re.ASCII)
+        return os.path.join(self.logs, "-".join([f"{number + 1:03}", *words, f"seed{row['seed']}.log"]))
+
+    def _writers(self, comparison: Comparison) -> Iterator[Callable[[], object]]:
+        for path in self.outputs:
+            yield partial(comparison.write, path)
+        if self.plot is not None:
+            yield partial(comparison.draw, self.plot)
 
 
 def _is_path(item: Any) -> bool:
@@ -162,14 +197,16 @@ def _named(networks: Any) -> dict[str, Any]:
     return {str(name): item for name, item in networks.items()}
 
 
-def _entries(
-    methods: str | Sequence[str], solvers: str | Sequence[str], arguments: dict[str, Any]
-) -> dict[str, dict[str, Any]]:
-    """The arguments of solve() under each label."""
+def _combinations(lists: Mapping[str, Names], arguments: Row) -> dict[str, Row]:
+    def listed(key: str, default: str) -> Sequence[str]:
+        names = lists[key] or default
+        return [names] if isinstance(names, str) else names
+
     entries = {}
-    for method, solver in product(*([n] if isinstance(n, str) else n for n in (methods or "auto", solvers))):
-        if solver in (DEFAULT_SOLVER, None):
-            entries[method] = arguments | {"method": method}
-        else:
-            entries[f"{method} ({solver})"] = arguments | {"method": method, "solver": solver}
+    choices = [listed(key, DEFAULT_SOLVER) for key in SOLVER_ARGUMENTS]
+    for method, *names in product(listed("method", "auto"), *choices):
+        chosen = zip(SOLVER_ARGUMENTS, names, strict=True)
+        named = {key: name for key, name in chosen if name not in (DEFAULT_SOLVER, None)}
+        details = ", ".join(name if key == "solver" else f"{key} {name}" for key, name in named.items())
+        entries[f"{method} ({details})" if details else method] = arguments | {"method": method} | named
     return entries

@@ -14,9 +14,9 @@ from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from hetbeam.display.plot_style import finish, label_axes, line_style, literal, picture, say
 from hetbeam.display.plots import plot
+from hetbeam.experiments.rows import Row
 from hetbeam.experiments.store import Store
 from hetbeam.experiments.study import Study
-from hetbeam.experiments.tasks import Row
 from hetbeam.files.writing import PathLike
 
 MAX_PANELS = 24

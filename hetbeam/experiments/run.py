@@ -7,10 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from hetbeam.experiments.rows import FAILURES, OUTCOME_COLUMNS, SOLVER_COLUMNS, Row
 from hetbeam.experiments.store import Store, open_store, write_csv
 from hetbeam.experiments.study import Study
 from hetbeam.experiments.summary import summarise
-from hetbeam.experiments.tasks import FAILURES, OUTCOME_COLUMNS, Row, check_workers, outcome
+from hetbeam.experiments.tasks import check_workers, outcome
 from hetbeam.experiments.workers import open_workers
 from hetbeam.files.text import naming
 from hetbeam.files.writing import PathLike
@@ -89,8 +90,9 @@ def _run_missing(study: Study, store: Store, count: int | None, scheduler: str |
 
 def _write_tables(study: Study, store: Store) -> list[Row]:
     keys = list(study.coordinates(0))
-    rows = (study.coordinates(number) | row for number, row in store.rows())
-    write_csv(store.folder / "results.csv", [*keys, *OUTCOME_COLUMNS], rows)
+    blank = dict.fromkeys(SOLVER_COLUMNS)  # the first release stored none of these
+    rows = (study.coordinates(number) | blank | row for number, row in store.rows())
+    write_csv(store.folder / "results.csv", [*keys, *OUTCOME_COLUMNS, *SOLVER_COLUMNS], rows)
     if study.keeps_history:
         fields = ("iteration", "seconds", "bound", "objective")
         steps = (

@@ -63,6 +63,7 @@ class Arguments(_Section):
     options: dict[str, Any] | None = None
     solver_options: dict[str, Any] | None = None
     solvers_file: str | None = None
+    tuning: bool | None = None
 
 
 SWEPT_ARGUMENTS = tuple(name for name, field in Arguments.model_fields.items() if field.default == [None])

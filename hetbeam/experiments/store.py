@@ -15,7 +15,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from hetbeam.errors import InputError
-from hetbeam.experiments.tasks import FAILURES, Row
+from hetbeam.experiments.rows import FAILURES, Row
 from hetbeam.files.documents import FORMAT, read_document, validate
 from hetbeam.files.writing import PathLike, atomic_path, csv_text, write_text
 
@@ -42,6 +42,7 @@ class Store:
 
     def add(self, number: int, row: Row) -> None:
         history = json.dumps(row.pop("history", []))
+        row.pop("records", None)  # the folder's own record holds the versions and options, once
         values = (number, row["status"], json.dumps(row), history)
         self._database.execute("INSERT INTO rows VALUES (?, ?, ?, ?)", values)
 

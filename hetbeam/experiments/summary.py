@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
 
+from hetbeam.experiments.rows import Row
 from hetbeam.experiments.study import Study
-from hetbeam.experiments.tasks import Row
 
 MEASURES = ("power_w", "excess_pct", "excess_above_floor_pct", "awake", "iterations", "seconds")
 # One method that nearly always fails would leave the others no draws in common. So a method stays out of

@@ -21,30 +21,13 @@ import cloudpickle
 
 import hetbeam
 from hetbeam.errors import HetbeamError, InputError, Refusal
+from hetbeam.experiments.rows import OUTCOME_COLUMNS, SOLVER_COLUMNS, Row, finite, row_of
 from hetbeam.experiments.sandbox import Call, Failure
 from hetbeam.experiments.workers import Workers
 from hetbeam.files.text import naming
 from hetbeam.files.writing import PathLike
-from hetbeam.network.tables import is_objective_edited
+from hetbeam.solvers.output import output_to
 
-Row = dict[str, Any]
-
-OUTCOME_COLUMNS = (
-    "status",
-    "power_w",
-    "objective",
-    "bound",
-    "gap",
-    "floor_w",
-    "all_on_power_w",
-    "awake",
-    "iterations",
-    "seconds",
-    "method",
-    "solvers",
-    "message",
-)
-FAILURES = ("refused", "error", "crashed", "timeout")
 SOLVER_ARGUMENTS = ("solver", "master", "subproblem")
 KILL_GRACE_S = 60
 _SHIPPED_EXTENSIONS = Path(__file__).parents[1] / "extensions"
@@ -70,6 +53,7 @@ class Task:
     arguments: dict[str, Any]  # of solve(), with attachments in place of paths
     plugins: tuple[Attachment, ...] = ()
     keep_history: bool = False
+    log_path: str | None = None  # for what the solvers print
 
     def call(self, kill_after_s: float | None = None) -> Call:
         """The task with its method, if the user registered that in this process."""
@@ -113,7 +97,10 @@ def _attached_extension(extension: Any, folder: Path) -> Any:
 def outcome(answer: Row | Failure) -> Row:
     """A task's answer as a row, whatever became of it."""
     if isinstance(answer, Failure):
-        return dict.fromkeys(OUTCOME_COLUMNS) | {"status": answer.status, "message": answer.message}
+        return dict.fromkeys((*OUTCOME_COLUMNS, *SOLVER_COLUMNS)) | {
+            "status": answer.status,
+            "message": answer.message,
+        }
     return answer
 
 
@@ -204,7 +191,7 @@ def _prepare(task: Task, own_method: Any) -> Callable[[], Row]:
         _warm_up()
     else:
         _warm_up(**{key: arguments.get(key) for key in ("solvers_file", *SOLVER_ARGUMENTS)}, method=method)
-    return partial(_solve, task.subject, arguments, task.keep_history)
+    return partial(_solve, task, arguments)
 
 
 @cache
@@ -214,33 +201,19 @@ def _warm_up(**arguments: Any) -> None:
         hetbeam.solve(hetbeam.generate(3, 2, sinr_db=0), threads=1, **arguments)
 
 
-def _solve(subject: Any, arguments: dict[str, Any], keep_history: bool) -> Row:
+def _solve(task: Task, arguments: dict[str, Any]) -> Row:
     # Explaining an infeasible draw takes further solves, which would count in its time.
     arguments = {"explain": False, **arguments}
-    result = hetbeam.solve(subject, **arguments)
-    planned = result.power_w is not None
-    network = result.network
-    numbers = {
-        name: getattr(result, name) for name in ("power_w", "objective", "bound", "gap", "all_on_power_w")
-    }
-    numbers["floor_w"] = None if network is None or is_objective_edited(result) else network.sleep_w.sum()
-    row: Row = {name: _finite(value) for name, value in numbers.items()}
-    row |= {
-        "status": result.status,
-        "awake": len(result.active) if planned else None,
-        "iterations": int(result.iterations),
-        "seconds": round(result.seconds, 6),
-        "method": result.method,
-        "solvers": " ".join(f"{role}={solver}" for role, solver in result.solvers.items()),
-        "message": " ".join([*result.explanation, *result.notes]) or None,
-    }
-    if keep_history:
+    if task.log_path is None:
+        result = hetbeam.solve(task.subject, **arguments)
+    else:  # written in place, so that the log of a solver that crashes is kept
+        with open(task.log_path, "w", encoding="utf-8", buffering=1) as log, output_to(log):
+            result = hetbeam.solve(task.subject, log=True, **arguments)
+            print(f"hetbeam: {result!r}", *result.notes, sep="\n")
+    row = row_of(result)
+    if task.keep_history:
         row["history"] = [
-            (int(step.iteration), round(step.seconds, 6), _finite(step.bound), _finite(step.objective))
+            (int(step.iteration), round(step.seconds, 6), finite(step.bound), finite(step.objective))
             for step in result.history
         ]
     return row
-
-
-def _finite(value: float | None) -> float | None:
-    return float(value) if value is not None and abs(value) < float("inf") else None

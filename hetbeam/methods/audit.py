@@ -1,4 +1,4 @@
-"""Check a general solver's claims with certificates.
+"""Check a general solver's claim by solving again with certificates, and correct the result.
 
 Its bound and its "infeasible" rest on its own tolerances, and on these models they are sometimes wrong.
 """
@@ -12,59 +12,82 @@ from hetbeam.decomposition.benders_variants import benders_obstacle, solve_by_be
 from hetbeam.decomposition.edited.relaxation import NotRelaxed
 from hetbeam.decomposition.tree.method import tree, tree_obstacle
 from hetbeam.kernel.pattern import solve_pattern
+from hetbeam.methods.claims import Claim, judge
 from hetbeam.run.ledger import Ledger
+from hetbeam.run.roles import Roles
 from hetbeam.run.run import Run
 
-GAP = 1e-6  # of the audit's own solve. A claim that is further above its plan is wrong
+GAP = 1e-6  # of the audit's own solve. A bound that is further above its plan is invalid
 LEAST_SECONDS = 5.0  # an audit of "optimal" may take as long as the solver did, or this long
 BRIEF = 0.1  # of the solver's time: what an audit gets after a limit, even past the deadline
 
 
-def audit(run: Run, solver: str, ended: str) -> None:
-    """`ended` is optimal, stopped, infeasible or failed."""
-    check = _certified(run, ended)
-    if used := check.roles.used.get("subproblem"):
-        run.roles.used["audit"] = used
-    if ended in ("infeasible", "failed"):
-        _answer_instead(run, check.ledger, solver, ended)
-    else:
-        _check_bound(run, check.ledger, solver, ended)
+def audit(run: Run, claim: Claim) -> None:
+    audited = _solve_again(run, claim.ending)
+    verdict, objection = judge(claim, run.ledger, audited)
+    if run.claim:
+        run.claim.verdict, run.claim.objection = verdict, objection
+    if verdict in ("refuted", "inexact"):
+        run.note(f"{claim.solver}'s answer is {verdict}. {objection}")
 
-
-def _answer_instead(run: Run, found: Ledger, solver: str, ended: str) -> None:
-    run.ledger.offer(found.plan)
-    run.ledger.raise_bound(found.bound)
-    if not found.is_infeasible:
-        instead = "The result is the audit's." if found.plan else "No certificate confirms that."
-        run.note(f"{solver} ended as {ended}. {instead}")
-
-
-def _check_bound(run: Run, found: Ledger, solver: str, ended: str) -> None:
-    """Put the audit's bound in the solver's place wherever it can. A stopped solver keeps its own plan."""
-    ledger = run.ledger
-    is_refuted = found.objective < ledger.bound - GAP * found.span
-    is_needless = found.is_closed and (ended == "stopped" or found.bound >= ledger.cutoff)
-    if is_refuted:
-        run.note(
-            f"{solver}'s bound was too high: the audit found a plan below it, and gives the bound instead."
-        )
-    elif found.bound >= ledger.bound:
+    if claim.ending in ("infeasible", "failed"):
+        _answer_instead(run, claim, audited)
         return
-    elif not is_needless:
+    _replace_bound(run, claim, audited)
+    # A solver that was stopped keeps its own plan and gap, since that is what the limit was set to show.
+    if claim.ending == "optimal" and not run.ledger.is_closed and _improve(run.ledger, audited):
+        run.note(f"The audit's answer is given, since {claim.solver}'s own does not prove the gap.")
+
+
+def note_unchecked_bound(run: Run, solver: str) -> None:
+    if run.ledger.bound > run.ledger.proven_bound:
         run.note(f"The bound is {solver}'s own: no certificate could confirm it.")
-        return
-    ledger.drop_claims()
-    ledger.raise_bound(found.bound)
-    if is_refuted and ended == "optimal":
-        ledger.offer(found.plan)
 
 
-def _certified(run: Run, ended: str) -> Run:
+def _answer_instead(run: Run, claim: Claim, audited: Ledger) -> None:
+    _improve(run.ledger, audited)
+    if not audited.is_infeasible:
+        instead = "The result is the audit's." if audited.plan else "No certificate confirms that."
+        run.note(f"{claim.solver} ended as {claim.ending}. {instead}")
+
+
+def _replace_bound(run: Run, claim: Claim, audited: Ledger) -> None:
+    """Give the audit's bound in the solver's place, if that is invalid or the audit's does as well."""
+    ledger = run.ledger
+    if audited.bound >= ledger.bound:
+        return  # confirmed as it stands
+    is_invalid = ledger.bound > audited.objective + GAP * audited.span
+    does_as_well = audited.is_closed and (claim.ending == "stopped" or audited.bound >= ledger.cutoff)
+    if is_invalid or does_as_well:
+        ledger.drop_claims()
+        ledger.raise_bound(audited.bound)
+    else:
+        note_unchecked_bound(run, claim.solver)
+
+
+def _improve(ledger: Ledger, audited: Ledger) -> bool:
+    """Take the audit's plan and bound. Return whether either was better."""
+    is_better = audited.objective < ledger.objective or audited.bound > ledger.bound
+    ledger.offer(audited.plan)
+    ledger.raise_bound(audited.bound)
+    return is_better
+
+
+def _seconds_for(ending: str, spent: float) -> float:
+    if ending == "stopped":
+        return BRIEF * spent
+    if ending == "optimal":
+        return max(spent, LEAST_SECONDS)
+    return inf  # the solver gave no answer, so the audit has to
+
+
+def _solve_again(run: Run, ending: str) -> Ledger:
     """The same problem, solved by a method whose bounds come from checked duals."""
     problem, spent = run.problem, run.budget.elapsed
-    seconds = {"stopped": BRIEF * spent, "optimal": max(spent, LEAST_SECONDS)}.get(ended, inf)
+    budget = run.budget.child(_seconds_for(ending, spent), at_least=BRIEF * spent)
     start = run.ledger.plan.active if run.ledger.plan else None
-    check = run.side_run(problem, run.budget.child(seconds, at_least=BRIEF * spent), gap=GAP, start=start)
+    check = run.side_run(problem, budget, gap=GAP, start=start)
+    check.roles = Roles()  # the built-in solvers, so that no option under test reaches the check
     kernel = problem.shortcuts.relaxation
     if not tree_obstacle(problem):
         with suppress(NotRelaxed):
@@ -75,4 +98,6 @@ def _certified(run: Run, ended: str) -> Run:
     elif kernel and solve_pattern(kernel, problem.rules.upper).status == "infeasible":
         check.ledger.raise_bound(inf)
         check.roles.used["subproblem"] = "kernel"
-    return check
+    if used := check.roles.used.get("subproblem"):
+        run.roles.used["audit"] = used
+    return check.ledger

@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from math import inf
 from typing import Any
 
 import numpy as np
 
-from hetbeam.conic.program import Program
 from hetbeam.conic.reduction import Reduction
 from hetbeam.decomposition.oracles.conic import ConicOracle
 from hetbeam.decomposition.oracles.nonconvex import NonconvexOracle
 from hetbeam.decomposition.oracles.oracle import Oracle
 from hetbeam.errors import Refusal
-from hetbeam.methods.audit import audit
+from hetbeam.interrupts import postponed
+from hetbeam.methods.audit import audit, note_unchecked_bound
+from hetbeam.methods.claims import Claim
 from hetbeam.problem.problem import Problem
 from hetbeam.problem.scaling import WHOLE_MODEL_STRETCH, substitution
 from hetbeam.problem.strengthening import strengthened
+from hetbeam.proof.verification import Plan
 from hetbeam.run.budget import Budget
 from hetbeam.run.run import Run
-from hetbeam.solvers.adapters import Answer
+from hetbeam.solvers.adapters import Answer, Session, TooLarge
 from hetbeam.solvers.registry import Solver
 
 SHARE_OF_GAP = 0.9  # asked of the solver: the rest is for the polish
@@ -34,9 +37,26 @@ def monolithic_obstacle(problem: Problem) -> str | None:
 
 def monolithic(run: Run) -> None:
     run.options()
-    program = strengthened(run.problem)
-    solver = run.roles.choose("monolithic", program.needs())
-    audit(run, solver.name, _Search(run, program, solver).run_to_end())
+    solver = run.roles.choose("monolithic", run.problem.program.needs())
+    try:
+        claim = _search(run, solver)
+        if claim:
+            audit(run, claim)
+    except KeyboardInterrupt:
+        note_unchecked_bound(run, solver.name)
+        raise
+
+
+def _search(run: Run, solver: Solver) -> Claim | None:
+    """None if a limit was reached before the solver could start."""
+    try:
+        return _Search(run, solver, solver.formulation).run_to_end()
+    except TooLarge:
+        if solver.formulation == "plain":
+            raise
+    claim = _Search(run, solver, "plain").run_to_end()
+    run.note(f"{solver.name} got the plain formulation, since the strengthened one is over its licence.")
+    return claim
 
 
 class _Search:
@@ -44,8 +64,10 @@ class _Search:
     and verify: that is the polish. If it costs more than was claimed, exclude the pattern and go on.
     """
 
-    def __init__(self, run: Run, program: Program, solver: Solver) -> None:
-        self.run, self.solver, problem = run, solver, run.problem
+    def __init__(self, run: Run, solver: Solver, formulation: str) -> None:
+        self.run, self.solver, self.formulation = run, solver, formulation
+        problem = run.problem
+        program = strengthened(problem) if formulation == "strengthened" else problem.program
         free = program.lower < program.upper
         free[problem.integers] = True
         scaled = substitution(problem.radio, program, program.lower, free, WHOLE_MODEL_STRETCH)
@@ -54,40 +76,45 @@ class _Search:
         self.places = np.searchsorted(scaled.columns, problem.integers)  # of the pattern, in the solver
         self.excluded_bound = inf  # on the patterns that the solver no longer holds
         self.earlier_nodes = 0
+        self.claim: Claim | None = None
 
-    def run_to_end(self) -> str:
-        """Return how the solver ended: optimal, stopped, infeasible or failed."""
-        run, ledger, problem = self.run, self.run.ledger, self.run.problem
-        if self.reduction.ray is not None:
-            return "infeasible"
+    def run_to_end(self) -> Claim | None:
+        run = self.run
+        if self.reduction.ray is not None:  # fixed variables alone break a row
+            return Claim(self.solver.name, "infeasible")
         session = self.solver.open(self.reduction.program, "monolithic")
         session.on_node = self._on_node
-        is_binary = (problem.lower[problem.integers] >= 0).all() and (
-            problem.upper[problem.integers] <= 1
-        ).all()
-        while not (ledger.is_closed or run.at_limit()):
-            seconds = run.budget.remaining
-            answer = session.solve(run.limits(**self._limits()))
-            run.budget.iterations = self.earlier_nodes = self.earlier_nodes + max(answer.nodes, 1)
-            if answer.status == "unbounded":
-                name = problem.objective.name
-                raise Refusal(f"The objective '{name}' seems to have no minimum: bound its variables.")
-            if answer.status == "failed" or (answer.status == "infeasible" and not ledger.plan):
-                ledger.drop_claims()  # what the solver said on its way to that is in doubt too
-                return answer.status
-            if answer.status == "stopped":
-                run.stop_with_solver(seconds)
-            pattern, pattern_bound = self._take(answer)
+        while not (run.ledger.is_closed or run.at_limit()):
+            with postponed():  # the solver hears Ctrl-C, and a second one must not cut the polish short
+                answer = self._solve(session)
+                pattern, pattern_bound = self._take(answer)
             if answer.status == "interrupted":
                 raise KeyboardInterrupt
-            is_final = answer.status != "optimal" or self._value(answer.bound) >= ledger.cutoff
-            if pattern is None or is_final or not is_binary:
+            if pattern is None or not self._may_have_leaked(answer):
                 break
             self.excluded_bound = min(self.excluded_bound, pattern_bound)
             row = np.zeros(len(self.reduction.program.cost))
             row[self.places] = 1 - 2 * pattern
             session.add_row((row, pattern.sum() - 1))
-        return "optimal" if ledger.is_closed else "stopped"
+        return self.claim
+
+    def _solve(self, session: Session) -> Answer:
+        run, seconds = self.run, self.run.budget.remaining
+        answer = session.solve(run.limits(**self._limits()))
+        run.budget.iterations = self.earlier_nodes = self.earlier_nodes + max(answer.nodes, 1)
+        if answer.status == "unbounded":
+            name = run.problem.objective.name
+            raise Refusal(f"The objective '{name}' seems to have no minimum: bound its variables.")
+        if answer.status == "stopped":
+            run.stop_with_solver(seconds)
+        return answer
+
+    def _may_have_leaked(self, answer: Answer) -> bool:
+        """Whether to exclude the pattern and solve again. With no bound, that would never end."""
+        problem, integers = self.run.problem, self.run.problem.integers
+        is_binary = (problem.lower[integers] >= 0).all() and (problem.upper[integers] <= 1).all()
+        is_open = -inf < self._value(answer.bound) < self.run.ledger.cutoff
+        return answer.status == "optimal" and is_open and bool(is_binary)
 
     def _limits(self) -> dict[str, Any]:
         settings, left = self.run.settings, self.run.budget.iterations_left
@@ -104,22 +131,39 @@ class _Search:
 
     def _take(self, answer: Answer) -> tuple[np.ndarray | None, float]:
         """Enter the solver's polished plan and its bound. Return the plan's pattern, and a bound on that."""
-        ledger, pattern = self.run.ledger, None
+        ledger = self.run.ledger
+        if answer.status == "failed" or (answer.status == "infeasible" and not ledger.plan):
+            ledger.drop_claims()  # what the solver said on its way to that is in doubt too
+            self._keep_first(replace(answer, x=None, bound=-inf), None)
+            return None, -inf
+        pattern, plan = None, None
         bound = pattern_bound = inf if answer.status == "infeasible" else self._value(answer.bound)
         if answer.x is not None:
             pattern = np.round(answer.x[self.places]) + 0.0
             outcome = self._polisher().solve(pattern, cutoff=ledger.objective)
             ledger.enter(outcome)
-            pattern_bound = max(bound, outcome.bound)
-        ledger.claim_bound(min(bound, self.excluded_bound))
+            plan, pattern_bound = outcome.plan, max(bound, outcome.bound)
+        if bound < inf or self.claim:  # a solver that has only been stopped has not shown infeasibility
+            ledger.claim_bound(min(bound, self.excluded_bound))
+        self._keep_first(answer, plan)
         self.run.record()
         return pattern, pattern_bound
+
+    def _keep_first(self, answer: Answer, plan: Plan | None) -> None:
+        if self.claim:
+            return
+        objective = inf if answer.x is None else self._value(float(self.reduction.program.cost @ answer.x))
+        self.claim = Claim(self.solver.name, answer.status, objective, self._value(answer.bound), plan)
+        record = self.run.claim = replace(self.solver.records["monolithic"])
+        record.formulation = f"{self.formulation}, {record.formulation}"
+        self.claim.write_into(record)
+        record.active = self.run.names(plan.active) if plan else None
 
     def _polisher(self) -> Oracle:
         run, problem = self.run, self.run.problem
         if problem.program.nonconic:
             return NonconvexOracle(problem, run, self.solver)
-        solver = run.roles.registry.choose("subproblem", problem.program.needs())
+        solver = run.roles.registry.choose("subproblem", problem.program.needs()).for_our_own_use()
         run.roles.used["polish"] = solver.name
         return ConicOracle(problem, run, solver, Budget())  # a plan found just in time must still be verified
 

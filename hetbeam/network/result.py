@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+Verdict = Literal["confirmed", "unconfirmed", "inexact", "refuted", "failed"]
 
 
 class Stop(StrEnum):
@@ -39,6 +40,30 @@ class Step:
     objective: float | None  # the best plan so far
     active: list[str] | None = None  # the pattern tried in this iteration
     cut: dict[str, Any] | None = None  # kind, constant, and coefficients by variable name
+
+
+@dataclass
+class SolverRecord:
+    """What an outside solver was given in one role, what that took, and what it said itself."""
+
+    solver: str
+    role: str
+    version: str
+    formulation: str  # this and the next three describe its first call
+    size: str
+    options: dict[str, Any]  # our tuning and the caller's own, under their native names
+    limits: dict[str, Any]  # the time, gap, threads and seed, likewise
+    calls: int = 0
+    nodes: int = 0
+    seconds: float = 0.0  # within the solver: no building, polish or audit
+    # The rest is only for a solver that got the whole model.
+    status: Status | None = None
+    objective: float | None = None
+    bound: float | None = None
+    active: list[str] | None = None  # in its plan, if that could be verified
+    verified_objective: float | None = None  # of the best beams for those stations
+    verdict: Verdict | None = None
+    objection: str | None = None  # the reason for a bad verdict
 
 
 @dataclass(repr=False, eq=False)
@@ -70,6 +95,7 @@ class Result:
     history: list[Step] = field(default_factory=list)
     network: Network | None = None  # as solved, with the model's targets, caps and costs; not stored
     stop_reason: Stop | None = None  # None in a file that does not record it
+    solver_records: list[SolverRecord] = field(default_factory=list)
 
     @property
     def format(self) -> int:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hetbeam.errors import InputError
-from hetbeam.network.result import Step, Stop
+from hetbeam.network.result import SolverRecord, Step, Stop
 from hetbeam.problem.problem import Problem
 from hetbeam.run.budget import Budget
 from hetbeam.run.ledger import Ledger
@@ -63,6 +63,7 @@ class Run:
         self.roles, self.budget = roles or Roles(), budget or Budget()
         self.ledger = Ledger(problem, self.settings.gap, self.settings.abs_gap)
         self.stopped: Stop | None = None  # what cut the method short, if anything did
+        self.claim: SolverRecord | None = None  # of a solver that got the whole model
         self.history: list[Step] = []
         self.notes: list[str] = []
 

@@ -4,21 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cache
-from importlib import import_module, metadata, util
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
 from hetbeam.errors import InputError, Refusal
 from hetbeam.files.documents import read_document, validate
+from hetbeam.solvers.solver import Limit as Limit
+from hetbeam.solvers.solver import Role as Role
+from hetbeam.solvers.solver import Solver as Solver
+from hetbeam.solvers.solver import checked_options
 
-if TYPE_CHECKING:
-    from hetbeam.conic.program import Program
-    from hetbeam.solvers.adapters import Session
-
-Role = Literal["monolithic", "master", "subproblem", "relaxation"]
-Limit = Literal["time_limit", "gap", "abs_gap", "node_limit", "threads", "seed"]
 _WITHOUT = {
     "monolithic": 'use method="benders".',
     "master": "write the row as linear ones.",
@@ -26,62 +22,6 @@ _WITHOUT = {
     "relaxation": 'use method="monolithic".',
 }
 _FEATURES = {"soc": "second-order cones", "psd": "semidefinite (PSD) cones", "nonconvex": "nonconvex rows"}
-
-
-class Solver(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-    name: str = ""
-    extends: str | None = None
-    adapter: str = "pyomo"  # a module of hetbeam/solvers/adapters/
-    pyomo_name: str | None = None
-    package: str | None = None
-    install: str = "see the solver's own manual"
-    roles: list[Role] = []
-    cones: list[Literal["soc", "psd", "nonconvex"]] = []
-    duals: Literal["native", "recovered"] = "recovered"
-    lazy_cuts: bool = False
-    option_names: dict[Limit, str] = {}
-    options: dict[str, Any] = {}
-    role_options: dict[Role, dict[str, Any]] = {}
-
-    def is_installed(self) -> bool:
-        if self.adapter == "pyomo":
-            return import_module("hetbeam.solvers.adapters.pyomo").is_available(self.pyomo_name)
-        return util.find_spec(self.package or self.adapter) is not None
-
-    def version(self) -> str | None:
-        """The installed package's version, or None if the solver is missing."""
-        if not self.is_installed():
-            return None
-        try:
-            return metadata.version(self.package) if self.package else "installed"
-        except metadata.PackageNotFoundError:
-            return "installed"
-
-    def description(self) -> list[str]:
-        """Its roles, cones and duals, as cells of a table."""
-        duals = self.duals if "subproblem" in self.roles else "-"
-        return [", ".join(self.roles), ", ".join(self.cones) or "-", duals]
-
-    def native_options(self, role: Role, limits: Mapping[Limit, Any]) -> dict[str, Any]:
-        named = {self.option_names[key]: v for key, v in limits.items() if key in self.option_names}
-        return (
-            {key: v for key, v in named.items() if v is not None}
-            | self.options
-            | self.role_options.get(role, {})
-        )
-
-    def with_options(self, options: Mapping[str, Any]) -> Solver:
-        """A copy whose native `options` win in every role."""
-        by_role = {
-            role: {k: v for k, v in own.items() if k not in options}
-            for role, own in self.role_options.items()
-        }
-        return self.model_copy(update={"options": self.options | dict(options), "role_options": by_role})
-
-    def open(self, program: Program, role: Role) -> Session:
-        return import_module(f"hetbeam.solvers.adapters.{self.adapter}").Adapter(program, self, role)
 
 
 class _File(BaseModel):
@@ -139,13 +79,19 @@ class Registry(dict[str, Solver]):
         return solver
 
 
-def load_registry(solvers_file: str | Path | None = None) -> Registry:
-    """The built-in solvers, and those of a user's file."""
+def load_registry(solvers_file: str | Path | None = None, tuning: bool = True, log: bool = False) -> Registry:
+    """The built-in solvers, and those of a user's file. Each solve loads its own."""
     registry = Registry()
     registry.defaults = {}
     _merge(registry, _built_in(), "solvers.yaml")
     if solvers_file is not None:
         _merge(registry, validate(_File, read_document(solvers_file), solvers_file), solvers_file)
+    for name, solver in registry.items():
+        if log:
+            solver = solver.changed(log=True)
+        if not tuning:
+            solver = solver.changed(is_tuned=False, formulation="strengthened")
+        registry[name] = solver
     return registry
 
 
@@ -162,36 +108,48 @@ def _merge(registry: Registry, file: _File, path: str | Path) -> None:
         where = f"{path}: solvers.{name}"
         if entry.extends is not None and entry.extends not in registry:
             raise InputError(f"{where}.extends is {entry.extends!r}: use one of {', '.join(registry)}.")
-        base = registry.get(entry.extends or name, Solver()).with_options(entry.options)
-        given = {field: getattr(entry, field) for field in entry.model_fields_set - {"options"}}
-        given["option_names"] = base.option_names | entry.option_names
-        roles = {*base.role_options, *entry.role_options}
-        given["role_options"] = {
-            r: base.role_options.get(r, {}) | entry.role_options.get(r, {}) for r in roles
-        }
-        solver = registry[name] = base.model_copy(update=given | {"name": name})
-        if solver.adapter == "pyomo" and not solver.pyomo_name:
-            raise InputError(
-                f"{where} needs `pyomo_name` (its name in Pyomo), or `extends` (a solver to tune)."
-            )
-        if not solver.roles:
-            raise InputError(
-                f"{where}.roles is empty: list any of monolithic, master, subproblem, relaxation."
-            )
-        # A solver that ignored a cone or a lazy cut would solve another problem.
-        twins = [s for s in _built_in().solvers.values() if s.adapter == solver.adapter]
-        if not twins and solver.adapter != "pyomo":
-            known = ", ".join(sorted({"pyomo", *(s.adapter for s in _built_in().solvers.values())}))
-            raise InputError(f"{where}.adapter is {solver.adapter!r}: use one of {known}.")
-        ceiling = twins[0] if twins else Solver(roles=solver.roles, cones=["soc", "nonconvex"])
-        for field in ("roles", "cones"):
-            for extra in set(getattr(solver, field)) - set(getattr(ceiling, field)):
-                raise InputError(
-                    f"{where}.{field}: the {solver.adapter} adapter has no {extra!r}. Remove it."
-                )
-        if solver.lazy_cuts and not ceiling.lazy_cuts:
-            raise InputError(f"{where}.lazy_cuts: the {solver.adapter} adapter has none. Remove it.")
+        base = registry.get(entry.extends or name, Solver())
+        if entry.pyomo_name and base.adapter != "pyomo":  # our names and tuning mean nothing to Pyomo
+            base = Solver(benchmark_terms=base.benchmark_terms)
+        registry[name] = _overlaid(base, entry, where).changed(name=name)
+        _check_abilities(registry[name], where)
     for role, names in file.defaults.items():
         for unknown in set(names) - set(registry):
             raise InputError(f"{path}: defaults.{role} names {unknown!r}: use one of {', '.join(registry)}.")
         registry.defaults[role] = names
+
+
+def _overlaid(base: Solver, entry: Solver, where: str) -> Solver:
+    """The entry's own keys replace the base's, but tables of options are merged."""
+    base = base.with_options(checked_options(f"{where}.options", entry.options))
+    given = {field: getattr(entry, field) for field in entry.model_fields_set - {"options"}}
+    given["option_names"] = base.option_names | entry.option_names
+    for field in ("tuning", "role_options"):
+        merged = given[field] = dict(getattr(base, field))
+        for role, options in getattr(entry, field).items():
+            merged[role] = merged.get(role, {}) | checked_options(f"{where}.{field}.{role}", options)
+    return base.changed(**given)
+
+
+def _check_abilities(solver: Solver, where: str) -> None:
+    """An entry may claim no more than its adapter has: to ignore a cone is to solve another problem."""
+    if solver.adapter == "pyomo":
+        if not solver.pyomo_name:
+            raise InputError(
+                f"{where} needs `pyomo_name` (its name in Pyomo), or `extends` (a solver to tune)."
+            )
+        ceiling = Solver(roles=solver.roles, cones=["soc", "nonconvex"])
+    else:
+        adapters = {entry.adapter: entry for entry in _built_in().solvers.values()}
+        if solver.adapter not in adapters:
+            known = ", ".join(sorted(adapters))
+            raise InputError(f"{where}.adapter is {solver.adapter!r}: use one of {known}.")
+        ceiling = adapters[solver.adapter]
+    if not solver.roles:
+        raise InputError(f"{where}.roles is empty: list any of monolithic, master, subproblem, relaxation.")
+    for field in ("roles", "cones"):
+        extra = sorted(set(getattr(solver, field)) - set(getattr(ceiling, field)))
+        if extra:
+            raise InputError(f"{where}.{field}: the {solver.adapter} adapter has no {extra[0]!r}. Remove it.")
+    if solver.lazy_cuts and not ceiling.lazy_cuts:
+        raise InputError(f"{where}.lazy_cuts: the {solver.adapter} adapter has none. Remove it.")

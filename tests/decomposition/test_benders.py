@@ -8,6 +8,7 @@ from reference import ANSWERS, REGISTRY, assert_solves, case, names, solvers_for
 
 import hetbeam
 from hetbeam.methods.audit import audit
+from hetbeam.methods.claims import Claim
 from hetbeam.models import build_master, build_phase_one, build_subproblem
 from hetbeam.problem.problem import Problem
 from hetbeam.run.run import Run
@@ -21,8 +22,9 @@ def test_reference_case(name):
 
 
 @pytest.mark.parametrize("name", AWKWARD)
-@pytest.mark.parametrize("solver", solvers_for("subproblem"))
+@pytest.mark.parametrize("solver", [name for name in solvers_for("subproblem") if name != "xpress"])
 def test_each_subproblem_solver(solver, name):
+    """These are over Xpress's free licence. The tests of cuts run it on smaller networks."""
     assert assert_solves(name, subproblem=solver).solvers["subproblem"] == solver
 
 
@@ -51,7 +53,7 @@ def test_each_monolithic_solver(solver):
     result = hetbeam.solve(network, solver=solver)
     assert_optimal(result, optimum(network))
     assert (result.method, result.solvers["monolithic"], result.notes) == ("monolithic", solver, [])
-    assert_solves("core-no-twins", solver=solver)
+    assert_solves("core-no-few-antennas" if solver == "xpress" else "core-no-twins", solver=solver)  # to fit
 
 
 @pytest.mark.parametrize("name", ["core-paper-5db", "core-near-far"])
@@ -65,11 +67,11 @@ def test_the_audit_catches_a_bound_that_is_too_high_and_a_false_infeasible():
     for ended, bound in (("optimal", best.objective + 1), ("infeasible", -np.inf)):
         run = Run(problem)
         run.ledger.claim_bound(bound)
-        audit(run, "solver", ended)
+        audit(run, Claim("solver", ended, bound, bound))
         assert run.ledger.bound <= best.objective + 1e-6 and run.ledger.objective == pytest.approx(
             best.objective
         )
-        assert "audit" in run.notes[0]
+        assert "refuted" in run.notes[0] and "audit" in run.notes[1]
 
 
 def test_an_absolute_gap_of_zero_ends_and_a_wide_one_ends_sooner():

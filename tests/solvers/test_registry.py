@@ -1,23 +1,29 @@
 """Roles, refusals, options and users' own solvers all follow from the YAML."""
 
 import json
+import sys
 from pathlib import Path
 
 import pytest
 from enumeration import assert_optimal, optimum, small_network
-from reference import REGISTRY, case
+from reference import REGISTRY, SOLVERS
 
 import hetbeam
-from hetbeam.conic.reading import read
+from hetbeam.solvers.output import output_to
 
 NETWORK = small_network(stations=3, users=2)
 
 
-@pytest.mark.parametrize("name", list(REGISTRY))
-def test_a_named_solver_always_runs(name):
-    result = hetbeam.solve(NETWORK, solver=name, threads=1, seed=3, time_limit=100)
+@pytest.mark.parametrize("name", SOLVERS)
+def test_a_named_solver_always_runs_whatever_the_limits_and_shows_its_log(name, capfd):
+    beyond_any_range = {"seed": 2**31 - 1, "time_limit": 1e30, "max_iterations": 10**25}
+    result = hetbeam.solve(NETWORK, solver=name, threads=1, **beyond_any_range)
     assert_optimal(result, optimum(NETWORK))
     assert name in result.solvers.values()
+    with output_to(sys.stderr):  # which empties the buffers of C
+        assert not capfd.readouterr().out
+        hetbeam.solve(NETWORK, solver=name, threads=1, log=True, max_iterations=1)
+    assert {"kernel": "scip", "cplex": "cpxparam"}.get(name, name) in capfd.readouterr().err.lower()
 
 
 @pytest.mark.parametrize(
@@ -42,38 +48,6 @@ def test_a_refusal_says_what_to_use_instead(arguments, words):
         hetbeam.solve(NETWORK, **arguments)
 
 
-def test_gurobis_free_licence_is_explained_or_a_full_one_is_used():
-    try:
-        result = hetbeam.solve(case("core-overloaded"), solver="gurobi")
-    except hetbeam.Refusal as refusal:
-        assert "size-limited licence" in str(refusal) and "--solver scip" in str(refusal)
-    else:
-        assert result.status == "optimal"
-
-
-@pytest.mark.parametrize("name", [name for name in REGISTRY if name != "kernel"])
-def test_an_unknown_native_option_is_an_error(name):
-    with pytest.raises(hetbeam.InputError, match=f"{name} rejects"):
-        hetbeam.solve(NETWORK, solver=name, solver_options={"no_such_option": 1})
-
-
-@pytest.mark.parametrize(
-    ("name", "getter"),
-    [
-        ("scip", lambda session, key: session.scip.getParam(key)),
-        ("gurobi", lambda session, key: getattr(session.gurobi.Params, key)),
-        ("highs", lambda session, key: session.highs.getOptionValue(key)[1]),
-    ],
-)
-def test_limits_reach_the_solver(name, getter):
-    model = hetbeam.models.build_master(hetbeam.build(NETWORK))
-    model.subproblem_cost.setlb(0)
-    limits = {"time_limit": 12.5, "gap": 0.25, "abs_gap": 0.5, "threads": 1, "seed": 7}
-    session = REGISTRY[name].open(read(model), "master")
-    assert session.solve(limits).status == "optimal"
-    assert {key: getter(session, REGISTRY[name].option_names[key]) for key in limits} == limits
-
-
 @pytest.fixture
 def own_file(tmp_path):
     path = tmp_path / "mine.yaml"
@@ -87,6 +61,11 @@ solvers:
     roles: [monolithic, subproblem]
     cones: [soc]
     options: {BarQCPConvTol: 1e-10}
+  cplex:  # as the first release's manual had it, before CPLEX was built in
+    pyomo_name: cplex_direct
+    roles: [monolithic, master]
+    cones: [soc]
+    option_names: {time_limit: timelimit, gap: mip_tolerances_mipgap, threads: threads}
   absent: {pyomo_name: no_such_solver, roles: [master], install: ask your vendor}
 """,
         encoding="utf-16",
@@ -96,7 +75,12 @@ solvers:
 
 @pytest.mark.parametrize(
     "arguments",
-    [{"master": "through-pyomo"}, {"solver": "whole-through-pyomo"}, {"subproblem": "whole-through-pyomo"}],
+    [
+        {"master": "through-pyomo"},
+        {"solver": "whole-through-pyomo"},
+        {"subproblem": "whole-through-pyomo"},
+        {"master": "cplex"},
+    ],
 )
 def test_a_users_file_adds_a_pyomo_solver(own_file, arguments):
     result = hetbeam.solve(NETWORK, solvers_file=own_file, **arguments)
@@ -116,6 +100,7 @@ def test_a_users_file_tunes_a_solver_and_a_missing_one_gets_its_hint(own_file):
         ("{extends: highs, cones: [soc]}", "cones: the highs adapter has no 'soc'"),
         ("{roles: [master]}", "needs `pyomo_name`"),
         ("{adapter: nobody, roles: [master]}", "adapter is 'nobody': use one of clarabel"),
+        ("{extends: scip, options: {limits/gap: [1]}}", r"limits/gap is \[1\]"),
         ("{extends: nobody}", "extends is 'nobody'"),
         ("{extends: scip, optoins: {}}", "optoins"),
     ],

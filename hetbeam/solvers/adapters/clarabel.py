@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import clarabel
@@ -9,28 +10,30 @@ import numpy as np
 from scipy import sparse
 
 from hetbeam.conic.standard import StandardForm
+from hetbeam.errors import InputError
 from hetbeam.solvers.adapters import Answer, Session
 
 
 class Adapter(Session):
+    def load(self) -> None:
+        self.settings = clarabel.DefaultSettings()
+        self.settings.verbose = self.solver.log
+
     def run(self, options: dict[str, Any]) -> Answer:
-        settings = clarabel.DefaultSettings()
-        settings.verbose = False
-        settings.max_threads = 1  # unless asked for: on programs this small, more threads are slower
-        for key, value in options.items():
-            try:
-                setattr(settings, key, value)
-            except (AttributeError, TypeError, OverflowError):
-                raise self.bad_option(key, value) from None
+        settings = self.settings
+        self.set_options(options, partial(setattr, settings))
         form = StandardForm(self.program, "upper")
         cones = [clarabel.ZeroConeT(form.zero), clarabel.NonnegativeConeT(form.nonneg)]
         cones += [*map(clarabel.SecondOrderConeT, form.soc), *map(clarabel.PSDTriangleConeT, form.psd)]
         quadratic = sparse.csc_matrix((len(self.program.cost),) * 2)
         try:
-            solution = clarabel.DefaultSolver(
-                quadratic, self.program.cost, form.A, form.b, cones, settings
-            ).solve()
+            solver = clarabel.DefaultSolver(quadratic, self.program.cost, form.A, form.b, cones, settings)
+            solution = solver.solve()
         except BaseException as error:  # a breakdown inside Clarabel arrives as a Rust panic
+            if "settings" in str(error).lower():
+                raise InputError(
+                    f"{self.solver.name} rejects its options ({error}): check its manual."
+                ) from None
             if type(error).__name__ != "PanicException":
                 raise
             return Answer("failed")

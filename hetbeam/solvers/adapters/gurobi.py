@@ -4,34 +4,38 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cache
-from math import copysign, inf
+from math import inf
 from typing import Any
 
 import gurobipy
 import numpy as np
 from gurobipy import GRB
 
-from hetbeam.conic.quadratic import QuadraticForm, variable_count
+from hetbeam.conic.quadratic import HEADS_ONLY, WITH_AUXILIARIES, QuadraticForm, variable_count
 from hetbeam.conic.recovery import dual_error, sharpen_duals
-from hetbeam.errors import Refusal
-from hetbeam.solvers.adapters import Answer, Row, Session
+from hetbeam.solvers.adapters import Answer, Row, Session, check_range, real
 
 FREE_LICENCE_VARIABLES = 200  # once any row is quadratic
 _STATUS: dict[int, Any] = {GRB.OPTIMAL: "optimal", GRB.INFEASIBLE: "infeasible", GRB.UNBOUNDED: "unbounded"}
-_STATUS |= {GRB.INTERRUPTED: "interrupted", GRB.NUMERIC: "failed", GRB.INF_OR_UNBD: "failed"}
+_STATUS |= {GRB.INTERRUPTED: "interrupted", GRB.NUMERIC: "failed", GRB.INF_OR_UNBD: "undecided"}
 
 
 class Adapter(Session):
     functions: Any = gurobipy.nlfunc  # type: ignore[attr-defined]
 
     def load(self) -> None:
-        self.gurobi = gurobipy.Model(env=_environment())
-        self.gurobi.Params.DualReductions = 0  # tell infeasible from unbounded
+        try:
+            self.gurobi = gurobipy.Model(env=_environment())
+        except gurobipy.GurobiError as error:
+            raise self.unlicensed(error) from None
+        if self.solver.log:
+            self.gurobi.Params.OutputFlag = 1
         # Auxiliaries are sparser, but the paper's 7 × 6 fits the free licence only without them.
-        compact = len(self.program.cost) <= FREE_LICENCE_VARIABLES < variable_count(self.program)
+        only_just_fits = len(self.program.cost) <= FREE_LICENCE_VARIABLES < variable_count(self.program)
+        compact = only_just_fits and is_size_limited()
+        self.cone_form = HEADS_ONLY if compact else WITH_AUXILIARIES
         self.form = QuadraticForm(self.program, self, auxiliaries=not compact)
         self.gurobi.setObjective(self.form.objective)
-        self._error: BaseException | None = None  # raised in a callback, which Gurobi would swallow
 
     def variable(self, source: Any, suffix: str, lower: float, upper: float, integer: bool) -> Any:
         return self.gurobi.addVar(lower, upper, vtype=GRB.INTEGER if integer else GRB.CONTINUOUS)
@@ -54,32 +58,27 @@ class Adapter(Session):
         columns = np.flatnonzero(row[0])
         return self.form.linear(columns, row[0][columns]) >= -row[1]
 
+    def _set_option(self, key: str, value: Any) -> None:
+        _, kind, _, least, most, _ = self.gurobi.getParamInfo(key)
+        check_range(value, kind, least, most)
+        self.gurobi.setParam(key, value)
+
     def run(self, options: dict[str, Any]) -> Answer:
         model = self.gurobi
-        for key, value in options.items():
-            try:
-                setattr(model.Params, key, value)
-            except (AttributeError, TypeError, ValueError, gurobipy.GurobiError):
-                raise self.bad_option(key, value) from None
+        self.set_options(options, self._set_option)
         model.Params.LazyConstraints = int(self.lazy_rows is not None)
         try:
             model.optimize(self._callback if self.on_node or self.lazy_rows else None)
         except gurobipy.GurobiError as error:
             if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
-                raise Refusal(
-                    f"This {self.role} model is too large for Gurobi's size-limited licence: "
-                    f"{FREE_LICENCE_VARIABLES} variables, or 2000 variables and rows if it is linear. "
-                    "Use --solver scip, Gurobi as --master only, or a full licence."
-                ) from None
+                raise self.too_large() from None
+            if error.errno == GRB.Error.NO_LICENSE:
+                raise self.unlicensed(error) from None
             return Answer("failed")
-        if self._error:
-            raise self._error
-        status = _STATUS.get(model.Status, "stopped")
+        status = status_of(model)
         x = np.array(model.getAttr("X", self.form.x)) if model.SolCount else None
         if model.IsMIP:
-            return Answer(
-                status, x, bound=_real(getattr(model, "ObjBound", -inf)), nodes=int(model.NodeCount)
-            )
+            return Answer(status, x, bound=real(getattr(model, "ObjBound", -inf)), nodes=int(model.NodeCount))
         return Answer(status, x, self._duals(x), bound=model.ObjVal if status == "optimal" else -inf)
 
     def _duals(self, x: np.ndarray | None) -> np.ndarray | None:
@@ -104,25 +103,37 @@ class Adapter(Session):
 
     def _callback(self, model: Any, where: int) -> None:
         at = GRB.Callback
-        try:
-            if where == at.MIPSOL and self.lazy_rows and not self._error:
-                for row in self.lazy_rows(np.array(model.cbGetSolution(self.form.x))):
-                    model.cbLazy(self._inequality(row))
-            elif where == at.MIP and self.on_node:
-                bounds = _real(model.cbGet(at.MIP_OBJBND)), _real(model.cbGet(at.MIP_OBJBST))
-                self.on_node(int(model.cbGet(at.MIP_NODCNT)), *bounds)
-        except BaseException as error:
-            self._error = error
+        if where == at.MIPSOL and self.lazy_rows:
+            self.call_back(self._add_lazy_rows, model)
+        elif where == at.MIP:
+            bounds = real(model.cbGet(at.MIP_OBJBND)), real(model.cbGet(at.MIP_OBJBST))
+            self.call_back(self.on_node, int(model.cbGet(at.MIP_NODCNT)), *bounds)
+        if self.must_stop():
             model.terminate()
 
+    def _add_lazy_rows(self, model: Any) -> None:
+        assert self.lazy_rows is not None
+        for row in self.lazy_rows(np.array(model.cbGetSolution(self.form.x))):
+            model.cbLazy(self._inequality(row))
 
-def _real(number: float) -> float:
-    return copysign(inf, number) if abs(number) >= GRB.INFINITY else number
+
+def status_of(model: Any) -> Any:
+    return _STATUS.get(model.Status, "stopped")
 
 
 @cache
 def _environment() -> Any:
-    try:
-        return gurobipy.Env(params={"OutputFlag": 0})
-    except gurobipy.GurobiError as error:
-        raise Refusal(f"Gurobi has no usable licence ({error}). Use --solver scip.") from None
+    return gurobipy.Env(params={"OutputFlag": 0})
+
+
+@cache
+def is_size_limited() -> bool:
+    """Whether the licence refuses a quadratic model that is one variable too large for the free one."""
+    with gurobipy.Model(env=_environment()) as probe:
+        x = probe.addVars(FREE_LICENCE_VARIABLES + 1)
+        probe.addConstr(x[0] * x[0] <= 1)
+        try:
+            probe.optimize()
+        except gurobipy.GurobiError as error:
+            return error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED
+    return False

@@ -19,7 +19,7 @@ class Adapter(Session):
     def load(self) -> None:
         program, A = self.program, self.program.A
         self.highs = highs = highspy.Highs()
-        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("output_flag", self.solver.log)
         columns = np.arange(len(program.cost), dtype=np.int32)
         highs.addVars(len(columns), program.lower, program.upper)
         highs.changeColsCost(len(columns), columns, program.cost)
@@ -31,18 +31,22 @@ class Adapter(Session):
         columns = np.flatnonzero(row[0]).astype(np.int32)
         self.highs.addRow(-row[1], inf, len(columns), columns, row[0][columns])
 
+    def _set_option(self, key: str, value: Any) -> None:
+        if self.highs.setOptionValue(key, value) == highspy.HighsStatus.kError:
+            raise ValueError(key)
+
     def run(self, options: dict[str, Any]) -> Answer:
         highs = self.highs
         if options.get("threads", 0) != Adapter._threads:  # one thread pool serves the whole process
             highs.resetGlobalScheduler(True)
             Adapter._threads = options.get("threads", 0)
-        for key, value in options.items():
-            if highs.setOptionValue(key, value) == highspy.HighsStatus.kError:
-                raise self.bad_option(key, value)
+        self.set_options(options, self._set_option)
         highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
         if status == _Status.kInfeasible:
             return Answer("infeasible")
+        if status == _Status.kUnboundedOrInfeasible:
+            return Answer("undecided")
         if status not in (_Status.kOptimal, _Status.kTimeLimit, _Status.kSolutionLimit):
             return Answer("unbounded" if status == _Status.kUnbounded else "failed")
         x = np.array(highs.getSolution().col_value) if info.primal_solution_status == 2 else None

@@ -15,6 +15,8 @@ SMOOTHING = 1e-7  # a norm has no derivative at 0, so each is √(‖u‖² + SM
 
 
 class Adapter(Session):
+    cone_form = "smoothed norms"
+
     def run(self, options: dict[str, Any]) -> Answer:
         # The rows' values s = b − A x are variables, so the Hessian is sparse and the duals are multipliers.
         form = StandardForm(self.program)
@@ -30,7 +32,8 @@ class Adapter(Session):
             "f": casadi.dot(casadi.DM(self.program.cost), x),
             "g": casadi.vertcat(casadi.mtimes(casadi.DM(form.A), x) + s, *cones),
         }
-        settings: Any = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes"} | options}
+        quiet = {} if self.solver.log else {"print_level": 0, "sb": "yes"}
+        settings: Any = {"print_time": False, "ipopt": quiet | options}
         try:
             solver = casadi.nlpsol("subproblem", "ipopt", problem, settings)
         except RuntimeError as error:

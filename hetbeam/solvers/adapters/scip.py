@@ -3,42 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from math import copysign, inf
+from math import inf
 from typing import Any
 
 import numpy as np
 import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, SCIP_RESULT
 
-from hetbeam.conic.quadratic import QuadraticForm
-from hetbeam.solvers.adapters import Answer, Row, Session
+from hetbeam.conic.quadratic import WITH_AUXILIARIES, QuadraticForm
+from hetbeam.solvers.adapters import Answer, Row, Session, check_range, real
 
 _STATUS: dict[str, Any] = {"optimal": "optimal", "gaplimit": "optimal", "userinterrupt": "interrupted"}
-_STATUS |= {"infeasible": "infeasible", "unbounded": "unbounded", "inforunbd": "failed", "unknown": "failed"}
+_STATUS |= {
+    "infeasible": "infeasible",
+    "unbounded": "unbounded",
+    "inforunbd": "undecided",
+    "unknown": "failed",
+}
 
 
 class Adapter(Session):
     functions: Any = pyscipopt
+    cone_form = WITH_AUXILIARIES
 
     def load(self) -> None:
         self.scip = pyscipopt.Model()
-        self.scip.hideOutput()
         self.form = QuadraticForm(self.program, self)
         self.scip.setObjective(self.form.objective)
-        if (
-            self.role == "master"
-        ):  # cutting planes cost these small, often solved programs more than they save
-            self.scip.setSeparating(SCIP_PARAMSETTING.OFF)
-            self.scip.setHeuristics(SCIP_PARAMSETTING.OFF)
-        if (
-            self.role == "subproblem"
-        ):  # the program is convex, so the first point from its NLP solver is the optimum
-            self.scip.setHeuristics(SCIP_PARAMSETTING.OFF)
-            self.scip.setParam("heuristics/subnlp/freq", 1)
-            self.scip.includeEventhdlr(_Patience(self), "patience", "stops a stalled outer approximation")
         self.gave_up = False
-        self.error: BaseException | None = None  # raised in a callback, which SCIP would swallow
         self._plugins: set[str] = set()
+
+    def version(self) -> str:
+        return f"{super().version()} (SCIP {self.scip.version()})"
 
     def variable(self, source: Any, suffix: str, lower: float, upper: float, integer: bool) -> Any:
         kind = "C" if not integer else "B" if lower >= 0 and upper <= 1 else "I"
@@ -65,28 +61,39 @@ class Adapter(Session):
     def values(self, solution: Any) -> np.ndarray:
         return np.array([self.scip.getSolVal(solution, variable) for variable in self.form.x])
 
-    def real(self, number: float) -> float:
-        return copysign(inf, number) if self.scip.isInfinity(abs(number)) else number
+    def _set_option(self, key: str, value: Any) -> None:
+        """Besides its parameters: the emphases of SCIP's own shell, and our limit on cutting planes."""
+        scip = self.scip
+        emphases = {
+            "heuristics/emphasis": scip.setHeuristics,
+            "separating/emphasis": scip.setSeparating,
+            "presolving/emphasis": scip.setPresolve,
+        }
+        if key in emphases:
+            emphases[key](getattr(SCIP_PARAMSETTING, value.upper()))
+        elif key == "hetbeam/patience":
+            scip.includeEventhdlr(_Patience(self, int(value)), "patience", "stops a stalled approximation")
+        else:
+            kind = type(scip.getParam(key))  # PySCIPOpt would convert any value to it
+            if kind is bool and value not in (True, False):
+                raise ValueError(value)
+            if kind is int:
+                check_range(value, int, -inf, inf)
+            scip.setParam(key, value)
 
     def run(self, options: dict[str, Any]) -> Answer:
         scip = self.scip
         scip.freeTransform()
+        scip.hideOutput(not self.solver.log and "display/verblevel" not in options)
+        self.set_options(options, self._set_option)
         self._include_plugins()
-        for key, value in options.items():
-            try:
-                scip.setParam(key, value)
-            except (KeyError, LookupError, TypeError, ValueError):
-                raise self.bad_option(key, value) from None
-        scip.hideOutput("display/verblevel" not in options)
         try:
             scip.optimize()
         except Exception:  # PySCIPOpt raises a bare Exception for numerical trouble in the LP
             return Answer("failed")
-        if self.error:
-            raise self.error
         status: Any = "stopped" if self.gave_up else _STATUS.get(scip.getStatus(), "stopped")
         x = self.values(scip.getBestSol()) if scip.getNSols() else None
-        return Answer(status, x, bound=self.real(scip.getDualbound()), nodes=scip.getNTotalNodes())
+        return Answer(status, x, bound=real(scip.getDualbound()), nodes=scip.getNTotalNodes())
 
     def _include_plugins(self) -> None:
         scip = self.scip
@@ -109,11 +116,8 @@ class Adapter(Session):
                 {"misc/allowstrongdualreds": False, "misc/allowweakdualreds": False, "misc/usesymmetry": 0}
             )
 
-    def guarded(self, callback: Any, *arguments: Any) -> Any:
-        try:
-            return None if self.error or not callback else callback(*arguments)
-        except BaseException as error:
-            self.error = error
+    def stop_if_asked(self) -> None:
+        if self.must_stop():
             self.scip.interruptSolve()
 
 
@@ -123,26 +127,29 @@ class _Nodes(pyscipopt.Eventhdlr):
 
     def eventinit(self) -> None:
         self.model.catchEvent(SCIP_EVENTTYPE.NODESOLVED, self)
+        self.model.catchEvent(SCIP_EVENTTYPE.ROWADDEDLP, self)  # so that a long root node hears SIGTERM
 
     def eventexec(self, event: Any) -> None:
         adapter, scip = self.adapter, self.model
-        bounds = adapter.real(scip.getDualbound()), adapter.real(scip.getPrimalbound())
-        adapter.guarded(adapter.on_node, scip.getNTotalNodes(), *bounds)
+        if event.getType() != SCIP_EVENTTYPE.ROWADDEDLP:
+            bounds = real(scip.getDualbound()), real(scip.getPrimalbound())
+            adapter.call_back(adapter.on_node, scip.getNTotalNodes(), *bounds)
+        adapter.stop_if_asked()
 
 
 class _Patience(pyscipopt.Eventhdlr):
     """Where the NLP solver finds no point, SCIP can add cutting planes for minutes. Phase 1 is quicker."""
 
-    def __init__(self, adapter: Adapter) -> None:
+    def __init__(self, adapter: Adapter, spare: int) -> None:
         self.adapter = adapter
-        self.planes = 0
+        self.planes, self.most = 0, spare + 2 * len(adapter.program.b)
 
     def eventinit(self) -> None:
         self.model.catchEvent(SCIP_EVENTTYPE.ROWADDEDLP, self)
 
     def eventexec(self, event: Any) -> None:
         self.planes += 1
-        if self.planes > 500 + 2 * len(self.adapter.program.b):
+        if self.planes > self.most:
             self.adapter.gave_up = True
             self.model.interruptSolve()
 
@@ -153,7 +160,8 @@ class _Lazy(pyscipopt.Conshdlr):
         self.waiting: list[Row] = []  # found while checking, when rows cannot be added
 
     def _broken(self, solution: Any) -> bool:
-        rows = self.adapter.guarded(self.adapter.lazy_rows, self.adapter.values(solution))
+        rows = self.adapter.call_back(self.adapter.lazy_rows, self.adapter.values(solution))
+        self.adapter.stop_if_asked()
         self.waiting += rows or []
         return bool(rows)
 

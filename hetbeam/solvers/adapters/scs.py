@@ -17,8 +17,8 @@ class Adapter(Session):
         data = {"A": form.A, "b": form.b, "c": self.program.cost}
         cones = {"z": form.zero, "l": form.nonneg, "q": form.soc, "s": form.psd}
         try:
-            solver = scs.SCS(data, cones, **({"verbose": False} | options))
-        except (TypeError, ValueError) as error:
+            solver = scs.SCS(data, cones, **({"verbose": self.solver.log} | options))
+        except (TypeError, ValueError, OverflowError) as error:
             raise InputError(f"{self.solver.name} rejects its options ({error}): check its manual.") from None
         solution = solver.solve()
         status = solution["info"]["status_val"]
