@@ -88,16 +88,22 @@ def _solve_again(run: Run, ending: str) -> Ledger:
     start = run.ledger.plan.active if run.ledger.plan else None
     check = run.side_run(problem, budget, gap=GAP, start=start)
     check.roles = Roles()  # the built-in solvers, so that no option under test reaches the check
-    kernel = problem.shortcuts.relaxation
+    _certify(check)
+    if used := check.roles.used.get("subproblem"):
+        run.roles.used["audit"] = used
+    return check.ledger
+
+
+def _certify(check: Run) -> None:
+    """By the tree, or else Benders. If neither takes the model, the kernel may still prove it infeasible."""
+    problem = check.problem
     if not tree_obstacle(problem):
         with suppress(NotRelaxed):
             tree(check)
-            return check
+            return
+    kernel = problem.shortcuts.relaxation
     if not benders_obstacle(problem):
         solve_by_benders(check, screen=True, single_tree=True)
     elif kernel and solve_pattern(kernel, problem.rules.upper).status == "infeasible":
         check.ledger.raise_bound(inf)
         check.roles.used["subproblem"] = "kernel"
-    if used := check.roles.used.get("subproblem"):
-        run.roles.used["audit"] = used
-    return check.ledger
