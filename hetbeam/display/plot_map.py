@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_rgba
 
+from hetbeam.display.plot_names import Names
 from hetbeam.display.plot_style import BLUE, GREY, RED, colour, label_axes, legend_above, literal
 from hetbeam.network import hexagons, tables
 from hetbeam.network.network import Network
@@ -34,15 +35,18 @@ def draw_map(axes: Axes, network: Network, result: Result | None = None) -> None
         widths = [(0.3 + 3 * share) * (size / 110) ** 0.5 for main in servers for share in main.values()]
         axes.add_collection(LineCollection(links, linewidths=widths, color=BLUE, alpha=0.45, zorder=1.5))
         axes.plot([], [], color=BLUE, alpha=0.45, linewidth=2, label="Share of the beam")
-    _mark(axes, users, s=max(size / 2.5, 12), c=RED, ec="white", linewidths=0.6, label="User", zorder=4)
+    user_size = max(size / 2.5, 12)
+    _mark(axes, users, s=user_size, c=RED, ec="white", linewidths=0.6, label="User", zorder=4)
     _mark_cells(axes, network, marks, 2.5 * size)
 
-    named = awake | (len(stations) <= MAX_NAMES)
-    if named.sum() <= MAX_NAMES:
-        names = np.array(_with_cells(network.station_names, network.station_cells))
-        _name(axes, stations[named], names[named].tolist(), marks, 12, "black")
+    sizes = np.r_[np.full(len(stations), size), np.full(len(users), user_size)]
+    names = Names(axes, marks, np.sqrt(sizes) / 2)  # a mark's size is its width squared
+    named = np.flatnonzero(awake | (len(stations) <= MAX_NAMES)).tolist()
+    if len(named) <= MAX_NAMES:
+        station_names = _with_cells(network.station_names, network.station_cells)
+        names.add(named, [station_names[l] for l in named], "black")
     if len(users) <= MAX_NAMES / 2:
-        _name(axes, users, _with_cells(network.user_names, network.user_cells), marks, -12, RED)
+        names.add(range(len(stations), len(marks)), _with_cells(network.user_names, network.user_cells), RED)
     axes.margins(0.08)
     legend_above(axes)
 
@@ -104,13 +108,3 @@ def _with_cells(names: tuple[str, ...], cells: tuple[str, ...] | None) -> list[s
     if cells is None:
         return shown
     return [f"{name} ({literal(cell, 8)})" for name, cell in zip(shown, cells, strict=True)]
-
-
-def _name(axes: Axes, places: np.ndarray, names: list[str], marks: np.ndarray, rise: float, ink: str) -> None:
-    """Each name goes above or below its mark, away from the nearest other mark, or by `rise` if level."""
-    style: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "va": "center", "size": 8}
-    backing = {"fc": "white", "ec": "none", "alpha": 0.7, "pad": 0.5}
-    for place, name in zip(places, names, strict=True):
-        nearest = marks[np.linalg.norm(marks - place, axis=1).argsort()[1]]
-        offset = np.copysign(rise, place[1] - nearest[1] or rise)
-        axes.annotate(name, place, (0, offset), color=ink, bbox=backing, zorder=3.5, **style)

@@ -5,10 +5,12 @@ from __future__ import annotations
 import io
 import logging
 import warnings
+from colorsys import hsv_to_rgb
 from functools import cache
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 from matplotlib.text import Text
@@ -26,7 +28,20 @@ BLUE, RED, GREEN, ORANGE, PINK, SKY, GREY = (
     "#777777",
 )
 _COLOURS = (BLUE, RED, GREEN, "#000000", PINK, ORANGE, SKY, GREY)
-_MARKERS = "os^xDv+P*<>"
+# Paul Tol's colours, and a brown, go on where those end.
+_LINE_COLOURS = (
+    *_COLOURS,
+    "#332288",
+    "#882255",
+    "#999933",
+    "#8C510A",
+    "#AA4499",
+    "#44AA99",
+    "#117733",
+    "#EE3377",
+)
+_GOLDEN_TURN = 0.381966  # hues this far apart never repeat
+_MARKERS = "os^xDv+P*<>hd"
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _OTHER_SCRIPTS = (
     "Noto Sans CJK SC",
@@ -56,8 +71,13 @@ def colour(index: int) -> str:
 
 
 def line_style(index: int) -> dict[str, Any]:
+    """No two indices share a colour."""
+    if index < len(_LINE_COLOURS):
+        ink = _LINE_COLOURS[index]
+    else:
+        ink = to_hex(hsv_to_rgb(index * _GOLDEN_TURN % 1, 0.75, 0.7))
     return {
-        "color": colour(index),
+        "color": ink,
         "marker": _MARKERS[index % len(_MARKERS)],
         "linestyle": _DASHES[index % len(_DASHES)],
         "markerfacecolor": "none",  # so that lines which coincide all show

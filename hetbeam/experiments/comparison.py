@@ -84,9 +84,11 @@ class Comparison:
             write_text(path, latex_tables(self.standings, self.records, self.conditions, self.terms))
 
     def draw(self, path: PathLike) -> None:
+        from hetbeam.experiments.line_styles import styles_of
         from hetbeam.experiments.plots import draw_profile
 
-        draw_profile(time_ratios(self.rows), path)
+        entries = {row["label"]: {**self._arguments, **row} for row in self.rows}
+        draw_profile(time_ratios(self.rows), styles_of(entries), path)
 
 
 def _counted(count: int, noun: str) -> str:

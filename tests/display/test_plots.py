@@ -5,9 +5,12 @@ import sys
 
 import numpy as np
 import pytest
+from matplotlib.text import Text
 
 import hetbeam
+from hetbeam.experiments.line_styles import styles_of
 from hetbeam.experiments.plots import _means
+from hetbeam.experiments.studies import study_files
 from hetbeam.experiments.study import Study
 from hetbeam.network.result import Result, Step
 
@@ -37,11 +40,35 @@ def test_the_map_shows_each_cell():
     assert f"u0 ({network.user_cells[0]})" in [text.get_text() for text in axes.texts]
 
 
-@pytest.mark.parametrize("north_m", [-5, 0, 5])
-def test_the_names_of_neighbours_point_away_from_each_other(north_m):
-    network = hetbeam.generate(1, 1).replace(user_positions_m=[[0, north_m]])
-    station, user = (text.xyann[1] for text in hetbeam.plot(network).axes[0].texts)
-    assert station == -user and (user > 0) == (north_m > 0)
+@pytest.mark.parametrize("seed", range(3))
+def test_no_mark_or_name_covers_a_name(seed):
+    network = hetbeam.generate(19, 20, seed=seed)
+    figure = hetbeam.plot(network)
+    figure.draw_without_rendering()
+    [axes] = figure.axes
+    boxes = [Text.get_window_extent(text) for text in axes.texts if text.get_visible()]
+    assert len(boxes) == 39
+    marks = axes.transData.transform(
+        np.vstack([network.station_positions_m, network.user_positions_m]) / 1000
+    )
+    least_radius = 3 * figure.dpi / 72
+    for box in boxes:
+        assert not box.padded(least_radius).count_contains(marks) and box.count_overlaps(boxes) == 1
+
+
+def test_a_method_keeps_its_colour_across_the_papers_figures_and_shares_it_with_none():
+    seen = {}
+    for path in study_files([]):
+        methods = Study(path).methods
+        colours = {label: style["color"] for label, style in styles_of(methods).items()}
+        assert len(set(colours.values())) == len(colours)
+        for label, arguments in methods.items():
+            if "uncertainty" not in arguments:
+                kind = str([arguments.get(key) for key in ("method", "solver", "cuts", "options")])
+                assert seen.setdefault(kind, colours[label]) == colours[label]
+    assert len(set(seen.values())) == len(seen) > 10
+    many = styles_of({str(number): {"method": "benders"} for number in range(40)})
+    assert len({style["color"] for style in many.values()}) == 40
 
 
 def test_a_confidence_band_stops_at_zero():

@@ -10,7 +10,7 @@ methods:
   - {label: Known channel, method: tree}
   - {label: θ = 0.01, method: auto, uncertainty: 0.01}
   - {label: θ = 0.02, method: auto, uncertainty: 0.02}
-plots: [power, excess]
+plots: [excess, power]
 quick:
   draws: 1
   scenario: {stations: 7, users: 6, sinr_db: [0, 4]}
