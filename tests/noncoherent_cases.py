@@ -30,9 +30,13 @@ def sinr(problem, beams):
     return heard.diagonal() / (1 + (heard - np.diag(heard.diagonal())).sum(axis=1))
 
 
-def clarabel_power(problem, active):
-    """The least amplifier power, or None if Clarabel stalls. A real covariance has twice the order."""
+def clarabel_power(problem, active, weights=None, room=()):
+    """The least amplifier power, or None if Clarabel stalls. A real covariance has twice the order.
+
+    `weights @ radiated ≤ room` are further rows.
+    """
     users, stations = len(problem.target), len(active)
+    weights = np.vstack([np.eye(stations), *([] if weights is None else weights)])
     columns, costs, cones = [], [], []
     for l, h in enumerate(blocks(problem, problem.channel)):
         order = 2 * len(h)
@@ -42,7 +46,7 @@ def clarabel_power(problem, active):
         for k in np.flatnonzero(problem.user_cell == problem.station_cell[l]):
             if active[l] and problem.cap[l] > 0:
                 margins = heard * np.where(np.arange(users) == k, 1 / problem.target, -1)[:, None]
-                columns.append(np.r_[-margins, np.outer(np.arange(stations) == l, row == column)])
+                columns.append(np.r_[-margins, np.outer(weights[:, l], row == column)])
                 costs.append(problem.price[l] * (row == column))
                 cones.append(clarabel.PSDTriangleConeT(order))
     if not columns:
@@ -56,8 +60,8 @@ def clarabel_power(problem, active):
             sparse.csc_matrix((len(cost), len(cost))),
             cost,
             sparse.csc_matrix(np.r_[np.hstack(columns), -np.eye(len(cost))]),
-            np.r_[-np.ones(users), problem.cap, np.zeros(len(cost))],
-            [clarabel.NonnegativeConeT(users + stations), *cones],
+            np.r_[-np.ones(users), problem.cap, room, np.zeros(len(cost))],
+            [clarabel.NonnegativeConeT(users + len(weights)), *cones],
             options,
         ).solve()
         status = str(answer.status).removeprefix("Almost")

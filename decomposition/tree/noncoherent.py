@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from hetbeam.decomposition.tree.compiled.dive_noncoherent import dive_noncoherent
@@ -23,8 +25,11 @@ class NoncoherentEngine(Engine):
 
     def __init__(self, problem: KernelProblem, rows: Rows, units: Units) -> None:
         super().__init__(problem, rows, units)
-        self.kernel = make_uplink(problem)
-        self.stations = make_stations(problem, rows)  # without the power rows, which only raise the cost
+        # Of the power rows, only the caps and the ceiling that they imply are used.
+        cap = np.minimum(problem.cap, np.bincount(units.station, units.problem.cap))
+        self.kernel = make_uplink(replace(problem, cap=cap))
+        self.most_power = min(units.most_power, float(problem.price @ cap))
+        self.stations = make_stations(problem, rows)
         users = len(problem.target)
         self.size = 2 * users
         self.scratch = np.zeros((2, users))
@@ -48,7 +53,15 @@ class NoncoherentEngine(Engine):
         self, stack: np.ndarray, size: int, cutoff: float, max_work: float, max_nodes: int
     ) -> tuple[int, bool, int, float, float]:
         return dive_noncoherent(
-            self.kernel, self.stations, self.scratch, stack, size, cutoff, max_work, max_nodes
+            self.kernel,
+            self.stations,
+            self.scratch,
+            stack,
+            size,
+            cutoff,
+            max_work,
+            max_nodes,
+            self.most_power,
         )
 
     def weights(self, record: np.ndarray) -> np.ndarray | None:

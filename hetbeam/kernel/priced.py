@@ -13,13 +13,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hetbeam.kernel import caps
+from hetbeam.kernel.noncoherent.budgets import ROOM_ROUNDING, Budgets
+from hetbeam.kernel.noncoherent.pattern import solve_noncoherent
 from hetbeam.kernel.pattern import ACCEPTED_ERROR, solve_pattern
 from hetbeam.kernel.problem import KernelProblem, PatternSolution, PowerRows
 from hetbeam.kernel.uplink import Uplink, squared
 
 MAX_STEPS = 60
 TOLERANCE = 1e-9  # of a row's load
-ROOM_ROUNDING = 1e-13  # of a row's room, relative to its constant and its terms in a
 WHITENING_ERROR = 1e-11  # of the bound, relative to ν·room
 WIDEST_SPREAD = 1e10  # of D's eigenvalues over the prices, within which that error holds
 LONGEST_REACH = 300.0  # the factor by which one step may raise a price
@@ -34,8 +35,13 @@ def solve_priced(
 ) -> PatternSolution:
     """`solve_pattern` with power rows. It may stop as "unknown" once the bound on θ reaches `cutoff`.
 
-    The cut (c, g) is that of the problem without the rows.
+    The cut (c, g) is that of the problem without the rows. A non-coherent problem is solved under the
+    budgets that the rows imply, so its beams may break a row that is no budget.
     """
+    if len(rows) and not problem.coherent:
+        awake = active & (problem.cap > 0)
+        with np.errstate(all="ignore"):
+            return solve_noncoherent(problem, awake, start, Budgets.below(problem, rows, awake))
     plain = solve_pattern(problem, active, start)
     if not len(rows) or plain.beams is None:
         return plain

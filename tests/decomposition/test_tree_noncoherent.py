@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from kernel_cases import gaussian, patterns, plain, seeded, seeds
 from noncoherent_cases import doubled, random_noncoherent
 
@@ -13,6 +13,7 @@ from hetbeam.decomposition.tree.leaves import Verdict
 from hetbeam.decomposition.tree.rows import make_rows
 from hetbeam.decomposition.tree.threads import search
 from hetbeam.kernel.pattern import solve_pattern
+from hetbeam.kernel.priced import solve_priced
 from hetbeam.kernel.problem import PowerRows
 
 
@@ -55,6 +56,25 @@ def test_the_tree_finds_the_best_pattern_and_hides_no_cheaper_one(seed):
     searched(problem, judge=judge)
     for active, cost in zip(every[costs < np.inf], costs[costs < np.inf], strict=True):
         assert shown[active.tobytes()] <= cost + 1e-6 * (1 + abs(cost))
+
+
+@seeded(10)
+@given(seeds)
+def test_a_budget_hides_no_pattern_that_keeps_it(seed):
+    rng = np.random.default_rng(seed)
+    problem = random_noncoherent(rng, 5, 3)
+    weights, shown = np.repeat(rng.uniform(0.8, 1.2, 5), problem.antennas), set()
+    least = solve_pattern(problem, np.ones(5, bool)).beams
+    assume(least is not None)
+    rows = PowerRows.none(problem).with_row(weights, np.zeros(5), 2 * (abs(least) ** 2).sum())
+
+    def judge(leaf, cutoff):
+        shown.add(leaf.active.tobytes())
+        return Verdict(np.inf)
+
+    searched(problem, judge=judge, power_rows=rows)
+    kept = {a.tobytes() for a in patterns(5) if solve_priced(problem, rows, a).status == "solved"}
+    assert kept and kept <= shown
 
 
 @seeded(60)

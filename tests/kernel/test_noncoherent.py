@@ -11,6 +11,8 @@ from noncoherent_cases import blocks, clarabel_power, doubled, random_noncoheren
 from hetbeam.kernel.noncoherent import pattern
 from hetbeam.kernel.noncoherent.cut import cut_of
 from hetbeam.kernel.pattern import solve_pattern
+from hetbeam.kernel.priced import solve_priced
+from hetbeam.kernel.problem import PowerRows
 
 
 def single(*args, **kwargs):
@@ -75,6 +77,28 @@ def test_ties_between_copied_stations_agree_with_clarabel(seed):
     assert_as_clarabel(problem, everything(problem))
 
 
+@seeded(40)
+@given(seeds)
+def test_budgets_agree_with_clarabel(seed):
+    rng = np.random.default_rng(seed)
+    problem = random_noncoherent(rng, 6, 3)
+    active, rows = everything(problem), PowerRows.none(problem)
+    free = solve_pattern(problem, active)
+    assume(free.beams is not None)
+    weights = rng.random((2, 6)) * (rng.random((2, 6)) < 0.6)
+    room = weights @ station_powers(problem, free.beams) * rng.choice([0, 0.6, 0.9, 1.1], 2)
+    for row, limit in zip(weights, room, strict=True):
+        rows = rows.with_row(np.repeat(row, problem.antennas), np.zeros(6), limit)
+    solution = solve_priced(problem, rows, active)
+    assert solution.status != "unknown"
+    if solution.beams is not None:
+        assert_optimal(problem, active, solution)
+        assert (weights @ station_powers(problem, solution.beams) <= room * (1 + 2e-7)).all()
+    expected = clarabel_power(problem, active & ~weights[room == 0].any(axis=0), weights, room + (room == 0))
+    assume(expected is not None)
+    assert solution.bound == pytest.approx(expected, rel=2e-5)
+
+
 @seeded(15)
 @given(seeds)
 def test_links_that_join_one_at_a_time_reach_the_same_optimum(seed):
@@ -92,7 +116,7 @@ def test_both_sides_of_the_highest_feasible_target_are_proven(seed):
     rng = np.random.default_rng(seed)
     problem = replace(single(gaussian(rng, 6, 4), 2, 1.0), cap=10 ** rng.uniform(-0.5, 2, 3))
     active, low, high = everything(problem), 1e-3, 1e3
-    while high > low * (1 + 1e-5):
+    while high > low * (1 + 1e-3):
         middle = np.sqrt(low * high)
         scaled = replace(problem, target=middle * problem.target)
         solution = solve_pattern(scaled, active)

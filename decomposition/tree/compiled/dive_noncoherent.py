@@ -16,7 +16,9 @@ from hetbeam.decomposition.tree.compiled.location import location_bound, step_of
 from hetbeam.decomposition.tree.compiled.needs import Uplink, settle, sweep
 from hetbeam.decomposition.tree.compiled.node import (
     ASLEEP,
+    AWAKE,
     BOUND,
+    FREE,
     PATIENCE,
     RELAXED,
     STEPS,
@@ -31,6 +33,7 @@ MAX_STEPS = 8
 SETTLED = 1.3  # a node is split once no uplink power grows by more than this factor in a sweep
 OFFER_STEPS = 3  # after each sweep
 LONGEST_STEP = 1.0  # of an offer, as a share of it
+CEILING_MARGIN = 1e-9  # relative: far above the rounding of a ceiling and of a bound
 COOLING = 0.985  # of that length, with each step of a node
 
 
@@ -44,8 +47,9 @@ def dive_noncoherent(
     cutoff: float,
     max_work: float,
     max_nodes: int,
+    most_power: float,
 ) -> tuple[int, bool, int, float, float]:
-    """As `dive`, with the work counted in sweeps of all stations."""
+    """As `dive`, with the work counted in sweeps. No plan's amplifiers draw more than `most_power`."""
     nodes, work, closed = 0, 0.0, np.inf
     while size and size < len(stack) and work < max_work and nodes < max_nodes:
         node = unpack(stack[size - 1], stations)
@@ -56,17 +60,37 @@ def dive_noncoherent(
             continue
         for l in range(len(node.state)):
             stations.weight[l] = 0.0 if node.state[l] == ASLEEP else stations.price[l]
-        if not free:
-            work += _bound_leaf(uplink, stations, node, cutoff)
-            if node.head[BOUND] < cutoff:
+        # A bound above what any plan under the node can cost proves that there is none.
+        ceiling = most_power + _most_wake_cost(stations, node)
+        limit = min(cutoff, ceiling + CEILING_MARGIN * (abs(ceiling) + most_power))
+        if node.head[BOUND] >= limit:
+            node.head[BOUND] = np.inf
+        elif not free:
+            work += _bound_leaf(uplink, stations, node, limit)
+            if node.head[BOUND] < limit:
                 return size, True, nodes + 1, work, closed
         elif node.head[RELAXED]:
             branch(stations, stack, size - 1)
             size, nodes = size + 1, nodes + 1
         else:
             work += 2
-            closed = min(closed, _step(uplink, stations, node, scratch, cutoff))
+            discarded = _step(uplink, stations, node, scratch, limit)
+            closed = min(closed, discarded if limit == cutoff else np.inf)
     return size, False, nodes, work, closed
+
+
+@merged
+def _most_wake_cost(stations: Stations, node: Node) -> float:
+    total = 0.0
+    for group in range(len(stations.counts)):
+        dearest = 0.0
+        for l in range(len(node.state)):
+            if stations.group[l] == group and node.state[l] == AWAKE:
+                total += stations.cost[l]
+            elif stations.group[l] == group and node.state[l] == FREE:
+                dearest = max(dearest, stations.cost[l])
+        total += dearest * (node.most[group] - stations.counts[group, 1])
+    return total
 
 
 @merged

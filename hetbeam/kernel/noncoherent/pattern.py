@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hetbeam.kernel.noncoherent.cut import bound_of, cut_of
+from hetbeam.kernel.noncoherent.budgets import Budgets
+from hetbeam.kernel.noncoherent.cut import ROUNDING, bound_of, cut_of
 from hetbeam.kernel.noncoherent.interior import Point, iterates
 from hetbeam.kernel.noncoherent.links import Links, Receivers
 from hetbeam.kernel.problem import KernelProblem, PatternSolution
@@ -21,26 +22,76 @@ ACCEPTED_ERROR = 1e-7  # in a cap, where rounding stops the iteration early
 ACCEPTED_GAP = 1e-6  # the cut allows for rounding, which costs this much when links are 100 dB apart
 
 
-def solve_noncoherent(problem: KernelProblem, awake: np.ndarray, start: np.ndarray | None) -> PatternSolution:
+def solve_noncoherent(
+    problem: KernelProblem, awake: np.ndarray, start: np.ndarray | None, budgets: Budgets | None = None
+) -> PatternSolution:
     """As `solve_pattern`. While no cap binds, each user has one station, and Newton's method finds it."""
-    stations, users = np.flatnonzero(awake), len(problem.target)
+    budgets = budgets or Budgets.none(problem)
+    pattern = _Pattern(problem, awake & ~budgets.silenced & (budgets.room >= 0).all(), budgets)
+    stations, users = np.flatnonzero(pattern.awake), len(problem.target)
     alone = Receivers(problem, stations, np.zeros(users), problem.price[stations]).needs()
     least = alone.min(axis=0, initial=np.inf)
     if np.isinf(least).any():
-        return _judged(problem, awake, np.isinf(least).astype(float))
+        return pattern.proven(np.isinf(least).astype(float), np.zeros(len(budgets.room)))
     if start is None or not np.isfinite(start).all():
         start = least
-    point = _without_caps(problem, stations, np.maximum(start, least))
-    solution = _judged(problem, awake, point.receivers.q, point)
+    point = _without_caps(pattern, np.maximum(start, least))
+    solution = pattern.judged(point)
     if solution.status == "unknown":
-        solution = _with_caps(problem, awake, point.receivers, solution)
+        solution = _with_caps(pattern, point.receivers, solution)
     return solution
 
 
-def _without_caps(problem: KernelProblem, stations: np.ndarray, q: np.ndarray) -> Point:
+@dataclass(frozen=True)
+class _Pattern:
+    problem: KernelProblem
+    awake: np.ndarray
+    budgets: Budgets
+
+    @property
+    def ceiling(self) -> float:
+        """No beams within the caps cost more."""
+        return float(self.problem.price @ (self.problem.cap * self.awake))
+
+    def price(self, nu: np.ndarray) -> np.ndarray:
+        return self.problem.price + nu @ self.budgets.weights
+
+    def proven(self, q: np.ndarray, nu: np.ndarray) -> PatternSolution:
+        """What these uplink powers and duals of the budgets prove."""
+        cut = cut_of(self.problem, q)
+        priced = bound_of(cut, self.price(nu), self.problem.cap * self.awake)
+        bound = max(priced - (1 + ROUNDING * len(self.awake)) * nu @ self.budgets.room, 0.0)
+        if bound > (1 + ACCEPTED_GAP) * self.ceiling:
+            return PatternSolution("infeasible", np.inf, 0.0, np.zeros(len(self.awake)), power_cut=cut)
+        return PatternSolution("unknown", bound, 0.0, np.zeros(len(self.awake)), power_cut=cut)
+
+    def judged(self, point: Point) -> PatternSolution:
+        """What the point proves, and its beams if they meet the targets, the caps and the budgets."""
+        problem, receivers, links, nu = self.problem, point.receivers, point.links, point.budget_duals
+        solution, stations = self.proven(receivers.q, nu), receivers.stations
+        if solution.status == "infeasible":
+            return solution
+        cap_duals = np.zeros(len(self.awake))
+        cap_duals[stations] = np.maximum(receivers.price - self.price(nu)[stations], 0)
+        for load in (_fitted(links, point.load * point.used), _fitted(links, point.load)):
+            if load is None:
+                continue
+            radiated = np.bincount(stations[links.place], load * links.radiated, len(self.awake))
+            loads = np.r_[radiated, self.budgets.weights @ radiated]
+            if (loads <= (1 + ACCEPTED_ERROR) * np.r_[problem.cap, self.budgets.room]).all():
+                beams, row_duals = receivers.beams(links, load), nu if len(nu) else None
+                solution = replace(
+                    solution, beams=beams, uplink=receivers.q, cap_duals=cap_duals, row_duals=row_duals
+                )
+                if problem.price @ radiated <= (1 + ACCEPTED_GAP) * solution.bound:
+                    return replace(solution, status="solved")
+        return solution
+
+
+def _without_caps(pattern: _Pattern, q: np.ndarray) -> Point:
     """Solve q = min over stations of need(q). A Newton step holds each user's station and beam still."""
-    users, price = np.arange(len(q)), problem.price[stations]
-    ceiling, last_change = 2 * price @ problem.cap[stations], np.inf
+    problem, stations = pattern.problem, np.flatnonzero(pattern.awake)
+    users, price, last_change = np.arange(len(q)), problem.price[stations], np.inf
     for _ in range(MAX_STEPS):
         receivers = Receivers(problem, stations, q, price)
         links = receivers.links(receivers.needs().argmin(axis=0), users)
@@ -50,23 +101,22 @@ def _without_caps(problem: KernelProblem, stations: np.ndarray, q: np.ndarray) -
             if change <= SETTLED or last_change <= change < ACCEPTED_ERROR:
                 break
             q, last_change = q * factors, change
-        elif q.sum() > ceiling and (links.need >= q).all():
+        elif q.sum() > 2 * pattern.ceiling and (links.need >= q).all():
             break
         else:  # no powers suit these beams: higher ones turn the beams away from the other users
             q = GROWTH * (q + links.need)
-    return Point(receivers, links, np.ones(len(q)), np.ones(len(q), bool), q.sum(), last_change)
+    whole, nu = np.ones(len(q)), np.zeros(len(pattern.budgets.room))
+    return Point(receivers, links, whole, whole > 0, nu, q.sum(), last_change)
 
 
-def _with_caps(
-    problem: KernelProblem, awake: np.ndarray, receivers: Receivers, best: PatternSolution
-) -> PatternSolution:
+def _with_caps(pattern: _Pattern, receivers: Receivers, best: PatternSolution) -> PatternSolution:
     """Solve on each user's cheapest links, and again with more while the new prices favour others."""
-    stations, ceiling = receivers.stations, problem.price @ (problem.cap * awake)
-    start = receivers.q * min(1.0, ceiling / receivers.q.sum())
+    problem, stations = pattern.problem, receivers.stations
+    start = receivers.q * min(1.0, pattern.ceiling / receivers.q.sum())
     chosen = _cheapest(receivers.needs())
 
     def wanted(point: Point) -> np.ndarray:
-        price = problem.price.copy()
+        price = pattern.price(point.budget_duals)
         price[point.receivers.stations] = point.receivers.price
         needs = Receivers(problem, stations, point.receivers.q, price[stations]).needs()
         needs[chosen] = np.inf
@@ -75,19 +125,19 @@ def _with_caps(
     for _ in range(MAX_ROUNDS):
         place, user = np.nonzero(chosen)
         closest = None
-        for point in iterates(problem, stations[place], user, start):
+        for point in iterates(problem, pattern.budgets, stations[place], user, start):
             if closest is None or point.error < closest.error:
                 closest = point
             if point.value > problem.price[point.receivers.stations] @ problem.cap[point.receivers.stations]:
                 # No beams on these links cost so much, so they are probably too few.
-                solution = _judged(problem, awake, point.receivers.q)
+                solution = pattern.proven(point.receivers.q, point.budget_duals)
                 if solution.status == "infeasible":
                     return solution
                 if wanted(point).any():
                     closest = point
                     break
         assert closest is not None
-        solution = _judged(problem, awake, closest.receivers.q, closest)
+        solution = pattern.judged(closest)
         if solution.status != "unknown":
             return solution
         best = solution if solution.bound > best.bound else best
@@ -100,32 +150,6 @@ def _with_caps(
 def _cheapest(needs: np.ndarray) -> np.ndarray:
     count = max(NEW_LINKS, FEW_LINKS // needs.shape[1])
     return np.isfinite(needs) & (needs <= np.sort(needs, axis=0)[:count][-1])
-
-
-def _judged(
-    problem: KernelProblem, awake: np.ndarray, q: np.ndarray, point: Point | None = None
-) -> PatternSolution:
-    """What q proves, and the point's beams if they meet the targets and the caps."""
-    cut = cut_of(problem, q)
-    bound = bound_of(cut, problem.price, problem.cap * awake)
-    solution = PatternSolution("unknown", bound, 0.0, np.zeros(len(awake)), power_cut=cut)
-    if bound == np.inf:
-        return replace(solution, status="infeasible")
-    if point is None:
-        return solution
-    receivers, links = point.receivers, point.links
-    stations = receivers.stations
-    for load in (_fitted(links, point.load * point.used), _fitted(links, point.load)):
-        if load is None:
-            continue
-        radiated = np.bincount(links.place, load * links.radiated, len(stations))
-        if (radiated <= (1 + ACCEPTED_ERROR) * problem.cap[stations]).all():
-            cap_duals = np.zeros(len(awake))
-            cap_duals[stations] = receivers.price - problem.price[stations]
-            solution = replace(solution, beams=receivers.beams(links, load), uplink=q, cap_duals=cap_duals)
-            if problem.price[stations] @ radiated <= (1 + ACCEPTED_GAP) * bound:
-                return replace(solution, status="solved")
-    return solution
 
 
 def _fitted(links: Links, load: np.ndarray) -> np.ndarray | None:
