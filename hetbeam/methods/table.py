@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from hetbeam.decomposition.benders_variants import benders_obstacle, solve_by_benders
 from hetbeam.decomposition.binaries.method import binaries_obstacle, has_added_integers, search_binaries
@@ -38,7 +38,7 @@ class Heuristic:
     """A function that proposes patterns to a `Search`."""
 
     function: Callable[[Search], Any]
-    needs_beams: bool = False
+    needs_beams: ClassVar[bool] = False  # one that does asks for them itself
 
     def solve(self, run: Run) -> None:
         search = Search(run)
@@ -68,11 +68,11 @@ METHODS: dict[str, Exact | Heuristic] = {
     **EXACT,
     "subgradient": Heuristic(solve_by_subgradient),
     "random": Heuristic(random),
-    "inflation": Heuristic(inflation, needs_beams=True),
-    "deflation": Heuristic(deflation, needs_beams=True),
-    "sparse": Heuristic(sparse, needs_beams=True),
+    "inflation": Heuristic(inflation),
+    "deflation": Heuristic(deflation),
+    "sparse": Heuristic(sparse),
     "association": Heuristic(association),
-    "gsbf": Heuristic(gsbf, needs_beams=True),
+    "gsbf": Heuristic(gsbf),
 }
 SHIPPED = frozenset({"auto", *METHODS})
 

@@ -41,6 +41,21 @@ def test_no_covariance_is_built_for_a_station_of_256_antennas(monkeypatch):
     assert result.all_on_power_w > result.power_w
 
 
+@pytest.mark.parametrize("method", ["subgradient", "random", "inflation", "deflation"])
+def test_a_heuristic_needs_no_covariances_either(method, monkeypatch):
+    monkeypatch.delattr(semidefinite, "covariance")
+    network = hetbeam.generate(5, 6, antennas=[64, 4, 4, 4, 4], sinr_db=5, transmission="noncoherent")
+    result = hetbeam.solve(network, method=method)
+    assert set(result.solvers.values()) == {"kernel"} and not hetbeam.verify(network, result)
+    assert result.objective >= hetbeam.solve(network).bound
+
+
+def test_the_kernel_ranks_stations_as_the_semidefinite_relaxation_does():
+    network = small_network(2, 5, 3, sinr_db=0, transmission="noncoherent")
+    ours, theirs = (hetbeam.solve(network, method="inflation", solver=name) for name in (None, "clarabel"))
+    assert ours.history[1].active == theirs.history[1].active
+
+
 def test_a_row_on_the_covariances_is_honoured():
     free = hetbeam.solve(NETWORK)
     row = int(np.abs(free.beams[:, 0]).argmax())

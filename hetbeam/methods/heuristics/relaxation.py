@@ -11,6 +11,7 @@ from hetbeam.conic.program import Program
 from hetbeam.conic.reduction import Reduction
 from hetbeam.decomposition.search import Search
 from hetbeam.errors import Refusal
+from hetbeam.kernel.pattern import solve_pattern
 from hetbeam.network import physics
 from hetbeam.problem.forms import Beams
 from hetbeam.problem.problem import Problem
@@ -21,8 +22,11 @@ from hetbeam.solvers.adapters import Answer
 
 def relaxed_order(search: Search) -> np.ndarray:
     """The stations, most needed first, by the continuous relaxation in perspective form."""
-    problem = _with_beams(search)
-    x = _solve(search, strengthened(problem))
+    problem = search.oracle.problem
+    if problem.network.is_semidefinite and not (problem.shortcuts.kernel_obstacle or search.run.roles.named):
+        return _order_on_kernel(search)
+    problem = problem.with_beams()
+    x = _solve(search, problem, strengthened(problem))
     if x is None:
         return np.arange(len(problem.radio.capped))
     active, radiated = x[problem.radio.form.active], x[problem.radio.form.radiated]
@@ -31,14 +35,32 @@ def relaxed_order(search: Search) -> np.ndarray:
     return np.lexsort((-radiated, -np.round(active, 4)))
 
 
+def _order_on_kernel(search: Search) -> np.ndarray:
+    """A relaxed `active` is radiated/cap, so a wake-up cost becomes a price on each watt."""
+    run, kernel = search.run, search.problem.shortcuts.relaxation
+    assert kernel is not None
+    is_free = (kernel.cap > 0) & ~search.rules.lower
+    price = kernel.price + is_free * kernel.wake_cost.clip(0) / np.where(is_free, kernel.cap, 1)
+    search.begin_iteration()
+    run.roles.used["relaxation"] = "kernel"
+    solution = solve_pattern(replace(kernel, price=price), search.rules.upper)
+    run.record()
+    if solution.beams is None or solution.power_cut is None:
+        return np.arange(len(price))
+    # Of the stations that serve no one, those come first that are nearest to being worth their price.
+    radiated = physics.radiated_w(search.network, solution.beams)
+    return np.lexsort((-solution.power_cut.charges / price, -radiated))
+
+
 def group_lasso(search: Search, price: np.ndarray, weight: np.ndarray) -> np.ndarray | None:
     """Each ‖Wₗ‖ at the least Σ (priceₗ‖Wₗ‖² + weightₗ‖Wₗ‖) over the model's rows, if it was found."""
-    problem = _with_beams(search)
-    program, form, network = problem.program, problem.radio.form, problem.network
-    if not isinstance(form, Beams):
+    if search.network.is_semidefinite:
         raise Refusal(
             "'covariance_psd' leaves no beam whose norm this method could weigh. Use method=\"subgradient\"."
         )
+    problem = search.oracle.problem.with_beams()
+    program, form, network = problem.program, problem.radio.form, problem.network
+    assert isinstance(form, Beams)
     scales = substitution(problem.radio, program, program.lower, program.lower < program.upper).basis
     unit = np.sqrt(scales[form.radiated].max() or 1)  # the likely norm of all beams together
     first, count = len(program.cost), len(weight)
@@ -58,28 +80,18 @@ def group_lasso(search: Search, price: np.ndarray, weight: np.ndarray) -> np.nda
     for l in range(count):
         rows = np.r_[first + l, form.columns[network.station_of_antenna[form.antenna] == l]]
         program = program.with_cone("soc", pick[rows], np.zeros(len(rows)), "norm")
-    x = _solve(search, program)
+    x = _solve(search, problem, program)
     return None if x is None else np.sqrt(physics.radiated_w(network, form.beams(x)))
 
 
-def _with_beams(search: Search) -> Problem:
-    problem = search.oracle.problem
-    if not problem.radio.form.has_beams:
-        raise Refusal(
-            "This method needs 'beam_re', which a large network is read without. "
-            'Use method="subgradient", or solve hetbeam.build(network).'
-        )
-    return problem
-
-
-def _solve(search: Search, program: Program) -> np.ndarray | None:
+def _solve(search: Search, problem: Problem, program: Program) -> np.ndarray | None:
     run = search.run
     program = replace(program, integer=np.zeros(len(program.cost), dtype=bool))
     solver = run.roles.choose("relaxation", program.needs())
     search.begin_iteration()
     free = program.lower < program.upper
     reduction = Reduction(
-        program, substitution(run.problem.radio, program, program.lower, free, WHOLE_MODEL_STRETCH)
+        program, substitution(problem.radio, program, program.lower, free, WHOLE_MODEL_STRETCH)
     )
     answer = Answer("infeasible")
     if reduction.ray is None:
