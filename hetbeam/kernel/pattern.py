@@ -25,6 +25,14 @@ def solve_pattern(
     `start` is a guess at the uplink powers.
     """
     awake = np.asarray(active, bool) & (problem.cap > 0)
+    if start is not None or not np.all(active):
+        return _solve_any(problem, awake, start)
+    if not problem.all_awake:
+        problem.all_awake.append(_solve_any(problem, awake, None))
+    return problem.all_awake[0]
+
+
+def _solve_any(problem: KernelProblem, awake: np.ndarray, start: np.ndarray | None) -> PatternSolution:
     with np.errstate(all="ignore"):  # whatever overflows fails the checks on the cut and the beams
         if not problem.coherent:
             return solve_noncoherent(problem, awake, start)

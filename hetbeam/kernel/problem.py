@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -28,6 +28,8 @@ class KernelProblem:
     station_cell: np.ndarray  # int from 0; all 0 in a single cell
     user_cell: np.ndarray
     coherent: bool = True
+    # `solve_pattern` keeps this one solution: a search starts from it, and a result reports it.
+    all_awake: list[PatternSolution] = field(default_factory=list, init=False, repr=False, compare=False)
 
     @cached_property
     def spans(self) -> Spans:

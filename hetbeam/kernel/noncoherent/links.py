@@ -41,6 +41,7 @@ class Receivers:
         self.problem, self.stations, self.q, self.price = problem, stations, q, price
         size = problem.spans.rank[stations].max(initial=1)
         self._white = np.zeros((len(stations), size, len(q)), complex)  # R^-½ H
+        self._gain = np.zeros((len(stations), len(q)))  # hₖᴴR⁻¹hₖ
         self._inverse = np.zeros((len(stations), size))  # the eigenvalues of R⁻¹
         self._bases = np.zeros((len(stations), size, size), complex)
         for places, channel in problem.spans.by_rank(stations):
@@ -48,18 +49,18 @@ class Receivers:
             basis, values, _ = np.linalg.svd(channel * np.sqrt(q), full_matrices=False)
             inverse = 1 / (price[places, None] + values**2)
             self._inverse[places, :rank], self._bases[places, :rank, :rank] = inverse, basis
-            self._white[places, :rank] = np.sqrt(inverse)[:, :, None] * (basis.conj().mT @ channel)
+            white = np.sqrt(inverse)[:, :, None] * (basis.conj().mT @ channel)
+            self._white[places, :rank], self._gain[places] = white, squared(white).sum(axis=1)
 
     def needs(self) -> np.ndarray:
         """Stations × users, and inf where there is no link. It loses a few digits at high targets."""
-        problem = self.problem
-        gain = squared(self._white).sum(axis=1)
+        problem, gain = self.problem, self._gain
         serves = problem.station_cell[self.stations, None] == problem.user_cell
         return np.where(serves & (gain > 0), problem.target * (1 / gain - self.q), np.inf)
 
     def links(self, place: np.ndarray, user: np.ndarray) -> Links:
         own, each = self._white[place, :, user], np.arange(len(user))
-        heard = (own[:, None, :] @ self._white[place].conj())[:, 0]
+        heard = (own.conj()[:, None, :] @ self._white[place])[:, 0].conj()
         gain = heard[each, user].real
         scale = self.problem.target[user] / gain**2
         leak = scale[:, None] * squared(heard)

@@ -11,6 +11,7 @@ from hetbeam.kernel.noncoherent.cut import ROUNDING, bound_of, cut_of
 from hetbeam.kernel.noncoherent.interior import Point, iterates
 from hetbeam.kernel.noncoherent.links import Links, Receivers
 from hetbeam.kernel.problem import KernelProblem, PatternSolution
+from hetbeam.kernel.uplink import by_station, squared
 
 MAX_STEPS = 60
 SETTLED = 1e-11  # the relative change in q at which Newton's method has converged
@@ -28,9 +29,9 @@ def solve_noncoherent(
     """As `solve_pattern`. While no cap binds, each user has one station, and Newton's method finds it."""
     budgets = budgets or Budgets.none(problem)
     pattern = _Pattern(problem, awake & ~budgets.silenced & (budgets.room >= 0).all(), budgets)
-    stations, users = np.flatnonzero(pattern.awake), len(problem.target)
-    alone = Receivers(problem, stations, np.zeros(users), problem.price[stations]).needs()
-    least = alone.min(axis=0, initial=np.inf)
+    serves = pattern.awake[:, None] & (problem.station_cell[:, None] == problem.user_cell)
+    gain = serves * by_station(problem, squared(problem.channel)) / problem.price[:, None]
+    least = problem.target / gain.max(axis=0)  # each user's need without interference
     if np.isinf(least).any():
         return pattern.proven(np.isinf(least).astype(float), np.zeros(len(budgets.room)))
     if start is None or not np.isfinite(start).all():
