@@ -45,7 +45,8 @@ class Worker:
         self.stack = self.engine.new_stack(96)
         self.tree_s = self.local_s = self.improved_s = 0.0
         self.large = (upper & ~lower).sum() > MANY_STATIONS
-        self.coverage = coverage_bounds(problem, lower, upper) if self.large and number == 0 else None
+        covers = self.large and number == 0 and problem.coherent  # non-coherent nodes have a better bound
+        self.coverage = coverage_bounds(problem, lower, upper) if covers else None
         self.local: LocalSearch | None = None
         self.guide: np.ndarray | None = None  # the record of a relaxation, for the local search to start from
 
