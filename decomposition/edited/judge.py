@@ -12,11 +12,13 @@ from hetbeam.decomposition.oracles.conic import ConicOracle
 from hetbeam.decomposition.oracles.oracle import Oracle
 from hetbeam.decomposition.tree.leaves import Leaf, Verdict
 from hetbeam.errors import Refusal
+from hetbeam.problem.size import terms
 from hetbeam.proof.certificates import Cuts
 from hetbeam.proof.outcome import Outcome
 from hetbeam.run.run import Run
 
 FIRST_PATIENCE = 12  # leaves that a plane may misjudge before the search starts again on a better one
+TERM_S = 4e-6  # to build and read one term of the beams' rows
 FLOPS = 1e9  # of dense algebra called from Python, for the nominal time of a look
 
 
@@ -24,6 +26,7 @@ class EditJudge:
     def __init__(self, run: Run, relaxation: EditedRelaxation) -> None:
         self.run, self.relaxation = run, relaxation
         self.misjudged, self.patience = 0, FIRST_PATIENCE
+        self._building_s = TERM_S * terms(run.problem.network)
         self._conic_verdicts: dict[bytes, tuple[float, float]] = {}  # kept for a search that starts again
 
     def __call__(self, leaf: Leaf, cutoff: float) -> Verdict:
@@ -45,25 +48,30 @@ class EditJudge:
             _cost(outcome),
             final=bound >= ledger.cutoff,
             work_s=2e-3 + 5e-5 * relaxation.side.parts + 20 * (antennas + users) * users**2 / FLOPS,
+            next_work_s=self._conic_s(leaf) + (0 if self._conic_verdicts else self._building_s),
             halt=is_outdated or ledger.is_closed,
         )
 
     def _on_conic_solver(self, leaf: Leaf) -> Verdict:
-        ledger, kernel = self.run.ledger, self.relaxation.kernel
+        ledger = self.run.ledger
         if self.conic is None or leaf.bound >= ledger.cutoff:
             return Verdict(leaf.bound)
         outcome = self.conic.solve(1.0 * leaf.active, ledger.cutoff)
         ledger.enter(outcome)
         self._conic_verdicts[leaf.active.tobytes()] = outcome.bound, _cost(outcome)
-        antennas, users = kernel.antennas @ leaf.active, len(kernel.target)
         return Verdict(
             outcome.bound,
             _cost(outcome),
             cost_cuts=_as_rows(outcome.certificate.optimality, self.relaxation.floor),
             feasibility_cuts=_as_rows(outcome.certificate.feasibility, 0.0),
-            work_s=0.01 + 100 * (antennas * users) ** 2 * users / FLOPS,
+            work_s=self._conic_s(leaf),
             halt=ledger.is_closed,
         )
+
+    def _conic_s(self, leaf: Leaf) -> float:
+        kernel = self.relaxation.kernel
+        antennas, users = kernel.antennas @ leaf.active, len(kernel.target)
+        return float(0.01 + 100 * (antennas * users) ** 2 * users / FLOPS)
 
     @cached_property
     def conic(self) -> Oracle | None:
@@ -71,8 +79,8 @@ class EditJudge:
         run = self.run
         try:
             problem = run.problem.with_beams()
-        except Refusal as refusal:
-            run.note(f"Some patterns stay undecided, since only a conic solver could settle them. {refusal}")
+        except Refusal:
+            run.note("Some patterns stay undecided: they need a conic solver, and the network is too large.")
             return None
         solver = run.roles.registry.choose("subproblem", problem.program.needs())
         run.roles.used |= {"screen": "kernel", "subproblem": solver.name}

@@ -7,6 +7,7 @@ from math import inf
 
 import numpy as np
 
+from hetbeam.conic.program import Cone
 from hetbeam.decomposition.edited.side_rows import Plane, Point, SideRows, side_program
 from hetbeam.decomposition.edited.tangents import best_tangent, separated, standard_problem
 from hetbeam.decomposition.oracles import prices
@@ -15,7 +16,7 @@ from hetbeam.kernel.pattern import solve_pattern
 from hetbeam.kernel.priced import solve_priced
 from hetbeam.kernel.problem import KernelProblem, PatternSolution, PowerRows
 from hetbeam.network import physics
-from hetbeam.problem.power_rows import read_power_rows
+from hetbeam.problem.power_rows import read_power_rows, rows_on_radiated
 from hetbeam.proof.certificates import Certificate
 from hetbeam.proof.outcome import Outcome
 from hetbeam.proof.verification import Plan, verified
@@ -53,8 +54,14 @@ class EditedRelaxation:
         known = {*self.power.cones, *problem.rules.cones}
         others = [cone for cone in problem.added if cone not in known]
         self.cones = [cone for cone in others if np.isin(program.columns_in(cone), self.columns).all()]
+        cones = list(self.cones)
+        if not self._may_reward_radiated(others):
+            for cone, row in rows_on_radiated(problem, others):
+                program = program.with_cone("nonneg", row, program.b[cone.rows.start], cone.source)
+                self.cones.append(cone)
+                cones.append(program.cones[-1])
         self.side = SideRows(
-            side_program(program, self.cones, self.columns, self.kernel.cap), self.kernel.cap, run
+            side_program(program, cones, self.columns, self.kernel.cap), self.kernel.cap, run
         )
         apart = separated(self.side.program)
         self._apart = self.side if apart is self.side.program else SideRows(apart, self.kernel.cap, run)
@@ -67,6 +74,11 @@ class EditedRelaxation:
             raise NotRelaxed(
                 f"the objective '{problem.objective.name}' has no bound in 'active' and 'radiated'"
             )
+
+    def _may_reward_radiated(self, cones: list[Cone]) -> bool:
+        program, radiated = self.problem.program, self.problem.radio.form.radiated
+        is_used = any(np.isin(program.columns_in(cone), radiated).any() for cone in cones)
+        return bool(is_used or (program.cost[radiated] < 0).any() or (self.power.rows.diagonal < 0).any())
 
     @property
     def floor(self) -> float:

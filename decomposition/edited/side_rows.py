@@ -92,7 +92,7 @@ class SideRows:
         solver = self.run.roles.registry.choose("subproblem", {"soc": "an added row"} | reduced.needs())
         self.run.roles.used["added rows"] = solver.name
         # These programs are tiny, and without them there is no plan. So they may pass the deadline.
-        answer = self.run.ask(solver.open(reduced, "subproblem"), time_limit=None)
+        answer = self.run.ask(solver.for_our_own_use().open(reduced, "subproblem"), time_limit=None)
         y = None if answer.y is None else reduction.dual(answer.y)
         if answer.x is None or not np.isfinite(answer.x).all():
             return Answer(answer.status, y=y)

@@ -15,6 +15,7 @@ from math import inf
 import numpy as np
 
 MAX_REMEMBERED = 500_000  # settled patterns, about 60 MB. Forgetting one only risks judging it twice.
+MAX_OUTDATED = 10_000  # entries of a heap, beyond which it is cleared of them
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Leaf:
     bound: float  # on the true cost: the best known so far
     uplink: np.ndarray | None = None  # about the relaxation's uplink powers, to start a solve from
     effort: int = 0  # how often the judge has seen it before
+    work_s: float = 0.0  # that the next look will take, if the judge has said
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Verdict:
     cost_cuts: np.ndarray | None = None  # each is at most the true cost, at every pattern
     feasibility_cuts: np.ndarray | None = None  # each is at most 0 at every feasible pattern
     work_s: float = 1e-3  # roughly what this look took: a formula and no clock, so that a search repeats
+    next_work_s: float = 0.0  # the same for the next look. A dear one waits for the search to catch up.
     halt: bool = False  # ends the search, with its bound as it stands
 
 
@@ -51,6 +54,7 @@ class Leaves:
         self._closed = inf  # the least bound of a settled leaf
         self._by_bound: list[tuple[float, bytes]] = []  # heaps, which may hold outdated entries
         self._by_power: list[tuple[float, bytes]] = []
+        self._unseen: list[tuple[float, bytes]] = []
         self._lock = threading.Lock()
 
     def __len__(self) -> int:
@@ -68,6 +72,7 @@ class Leaves:
             if key not in self._waiting and key not in self._settled:
                 self._waiting[key] = leaf
                 heapq.heappush(self._by_bound, (leaf.bound, key))
+                heapq.heappush(self._unseen, (leaf.bound, key))
                 heapq.heappush(self._by_power, (amplifier_power, key))
 
     def find(self, active: np.ndarray) -> Leaf | None:
@@ -76,32 +81,35 @@ class Leaves:
 
     def cheapest(self) -> Leaf | None:
         """The waiting leaf of least bound."""
-        with self._lock:
-            while self._by_bound:
-                bound, key = self._by_bound[0]
-                leaf = self._waiting.get(key)
-                if leaf is not None and leaf.bound == bound:
-                    return leaf
-                heapq.heappop(self._by_bound)
-        return None
+        return self._first(self._by_bound, lambda bound, leaf: leaf.bound == bound)
+
+    def cheapest_unseen(self) -> Leaf | None:
+        """The same among those that the judge has yet to see."""
+        return self._first(self._unseen, lambda _, leaf: leaf.effort == 0)
 
     def safest(self) -> Leaf | None:
         """The waiting leaf that needs least amplifier power, and so is the likeliest to be feasible."""
+        return self._first(self._by_power, lambda _, leaf: True)
+
+    def _first(
+        self, heap: list[tuple[float, bytes]], is_current: Callable[[float, Leaf], bool]
+    ) -> Leaf | None:
         with self._lock:
-            while self._by_power:
-                leaf = self._waiting.get(self._by_power[0][1])
-                if leaf is not None:
+            while heap:
+                value, key = heap[0]
+                leaf = self._waiting.get(key)
+                if leaf is not None and is_current(value, leaf):
                     return leaf
-                heapq.heappop(self._by_power)
+                heapq.heappop(heap)
         return None
 
-    def defer(self, leaf: Leaf, bound: float, effort: int) -> None:
+    def defer(self, leaf: Leaf, bound: float, work_s: float) -> None:
         """Let a leaf wait again, with a bound that is no lower."""
         key = _key(leaf.active)
         with self._lock:
             if bound > leaf.bound:
                 heapq.heappush(self._by_bound, (bound, key))
-            self._waiting[key] = replace(leaf, bound=bound, effort=effort)
+            self._waiting[key] = replace(leaf, bound=bound, effort=leaf.effort + 1, work_s=work_s)
 
     def settle(self, leaf: Leaf, bound: float) -> None:
         """Be done with a leaf. Its bound stays, so one that was not decided keeps the gap open."""
@@ -112,6 +120,9 @@ class Leaves:
                 self._settled.clear()
             self._settled.add(key)
             del self._waiting[key]
+            for heap in (self._by_power, self._unseen):
+                if len(heap) > 2 * len(self._waiting) + MAX_OUTDATED:
+                    heap[:] = sorted(entry for entry in heap if entry[1] in self._waiting)
 
     def discard_from(self, cutoff: float) -> None:
         with self._lock:

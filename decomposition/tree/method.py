@@ -97,7 +97,7 @@ def search_model(
         kernel,
         lower=1.0 * rules.lower,
         upper=1.0 * rules.upper,
-        rules=(rules.A, -rules.b, np.full(len(rules.b), inf)) if len(rules.b) else None,
+        rules=(rules.A, -rules.b - rules.slack, np.full(len(rules.b), inf)),
         judge=judge,
         power_rows=power_rows,
         offset=offset,

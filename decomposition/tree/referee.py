@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
@@ -38,21 +39,26 @@ class Referee:
 
     def is_due(self, search_s: float) -> bool:
         """Whether to judge now, when the search has worked for so long. The two share the time equally."""
-        if self.pursued is not None or self.frontier.is_crowded:
+        if self.pursued is not None:
             return True
         is_late = time.perf_counter() + 2 * self.longest_s >= self.deadline
         return is_late or self.ordered_s + self.guessing_s <= search_s
 
-    def turn(self, search_s: float) -> bool:
-        """Have one leaf looked at. False if none is waiting."""
+    def turn(self, search_s: float, is_idle: bool = False) -> bool:
+        """Have one leaf looked at. False if none waits, or if the search should first catch up."""
         if self.pursued is not None and (leaf := self.leaves.find(self.pursued)):
             self.guessing_s += self._examine(leaf)
             return True
         self.pursued = None
-        may_guess = self.guessing_s + self.dearest_s < GUESSING_SHARE * (self.ordered_s + search_s)
-        if may_guess and self.ordered_s and (leaf := self.leaves.safest()):
+        spare_s = GUESSING_SHARE * (self.ordered_s + search_s) - self.guessing_s
+        leaf = self.leaves.safest()
+        if leaf and self.ordered_s and max(self.dearest_s, leaf.work_s) < spare_s:
             self.guessing_s += self._examine(leaf)
-        elif leaf := self.leaves.cheapest():
+            return True
+        leaf = self.leaves.cheapest()
+        if leaf and not is_idle and leaf.work_s > max(0.0, search_s - self.ordered_s - self.guessing_s):
+            leaf = self.leaves.cheapest_unseen()
+        if leaf:
             self.ordered_s += self._examine(leaf)
         return leaf is not None
 
@@ -64,7 +70,7 @@ class Referee:
             self._settle(leaf, bound)
             return CUT_TEST_S
         began = time.perf_counter()
-        verdict = self.judge(Leaf(leaf.active, bound, leaf.uplink, leaf.effort), frontier.cutoff)
+        verdict = self.judge(replace(leaf, bound=bound), frontier.cutoff)
         self.longest_s = max(self.longest_s, time.perf_counter() - began)
         self.dearest_s = max(self.dearest_s, verdict.work_s)
         bound, self.halted = max(bound, verdict.bound), verdict.halt
@@ -73,7 +79,7 @@ class Referee:
         if verdict.final or bound >= frontier.cutoff:
             self._settle(leaf, bound)
         else:
-            self.leaves.defer(leaf, bound, leaf.effort + 1)
+            self.leaves.defer(leaf, bound, verdict.next_work_s)
             if frontier.objective == np.inf and not self.rejected:
                 self.pursued = leaf.active
         if improved:

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hetbeam.decomposition.tree.units import widened_limits
 from hetbeam.kernel.pattern import antennas_needed
 from hetbeam.kernel.problem import KernelProblem, PowerRows
 
-RuleArrays = tuple[np.ndarray, np.ndarray, np.ndarray]  # A, lo and hi of lo ≤ A·active ≤ hi
+RuleArrays = tuple[
+    np.ndarray, np.ndarray, np.ndarray
+]  # A, lo and hi of lo ≤ A·active ≤ hi, with no tolerance
 
 MAX_GROUPS = 4  # every choice of the groups' counts may get a subtree of its own
-RULE_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ def _antenna_rows(problem: KernelProblem) -> list[tuple[np.ndarray, float]]:
 
 def _implied(problem: KernelProblem, rows: PowerRows) -> RuleArrays:
     """What the power rows ask of a pattern even if its beams took no room."""
-    most = rows.limit - np.minimum(rows.diagonal, 0) @ np.repeat(problem.cap, problem.antennas)
+    most = widened_limits(rows) - np.minimum(rows.diagonal, 0) @ np.repeat(problem.cap, problem.antennas)
     can_bind = np.maximum(rows.wake, 0).sum(axis=1) > most
     return rows.wake[can_bind], np.full(can_bind.sum(), -np.inf), most[can_bind]
 
@@ -84,22 +86,12 @@ def _seat_rows(problem: KernelProblem) -> list[tuple[np.ndarray, float]]:
 
 
 def _one_sided(rules: RuleArrays | None) -> list[tuple[np.ndarray, float]]:
-    """Each finite side of each rule as row @ a ≥ side, widened by the tolerance."""
+    """Each finite side of each rule as row @ a ≥ side."""
     if rules is None:
         return []
     matrix, least, most = (np.asarray(part, float) for part in rules)
     sided = [*zip(matrix, least, strict=True), *zip(-matrix, -most, strict=True)]
-    return [
-        (row, side - _tolerance(row, side)) if side < np.inf else (0 * row, 1.0)
-        for row, side in sided
-        if side > -np.inf
-    ]
-
-
-def _tolerance(row: np.ndarray, side: float) -> float:
-    """Small beside the least term, so that a big-M rule still binds, and above the rounding of the sum."""
-    sizes = np.abs(np.append(row, side))
-    return RULE_TOLERANCE * sizes[sizes > 0].min(initial=sizes.max()) + 1e-14 * sizes.sum()
+    return [(row, side) if side < np.inf else (0 * row, 1.0) for row, side in sided if side > -np.inf]
 
 
 def _tightened(row: np.ndarray, side: float) -> tuple[np.ndarray, float]:

@@ -183,7 +183,7 @@ class _Search:
             return True
         if worker.turn(self.max_nodes - frontier.nodes):
             return True
-        if referee is None or not referee.turn(worker.work_s):
+        if referee is None or not referee.turn(worker.work_s, is_idle=True):
             self.over.wait(TURN_S / 10)
         return True
 

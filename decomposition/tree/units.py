@@ -46,7 +46,7 @@ class Units:
 
 
 def make_units(problem: KernelProblem, rows: PowerRows) -> Units:
-    limit = rows.limit + WIDENING * (np.abs(rows.limit) + np.abs(rows.wake).sum(axis=1))
+    limit = widened_limits(rows)
     station, first = _split(problem, rows.diagonal)
     diagonal, cap = rows.diagonal[:, first], problem.cap[station].astype(float)
     coupling = []
@@ -83,6 +83,10 @@ def make_units(problem: KernelProblem, rows: PowerRows) -> Units:
         receivers=receivers,
         owner=owner + len(coupling) + len(shared),
     )
+
+
+def widened_limits(rows: PowerRows) -> np.ndarray:
+    return rows.limit + WIDENING * (np.abs(rows.limit) + np.abs(rows.wake).sum(axis=1))
 
 
 def _split(problem: KernelProblem, diagonal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -71,6 +71,35 @@ def read_power_rows(problem: Problem) -> StatedPowerRows:
     )
 
 
+def rows_on_radiated(problem: Problem, cones: list[Cone]) -> list[tuple[Cone, sparse.csr_array]]:
+    """For those cones that set a new variable above the stations' squared beams, the same on `radiated`.
+
+    Each is a row to put in place of the cone's first, with the same constant. They hold only where
+    `radiated` is the beams' power, so nothing else in the model may gain from its being higher.
+    """
+    program, form, reader = problem.program, problem.radio.form, _Reader(problem)
+    first_antenna = np.cumsum(problem.network.antennas) - problem.network.antennas
+    found = []
+    for cone in cones:
+        first = cone.rows.start
+        is_plain = (
+            cone.kind == "rotated" and not len(program.terms_of(first + 1)[0]) and program.b[first + 1] > 0
+        )
+        if (
+            not is_plain
+            or program.b[first + 2 : cone.rows.stop].any()
+            or (power := reader.power(cone)) is None
+        ):
+            continue
+        row = program.A[[first]].toarray()
+        if row[0, form.columns].any() or row[0, form.radiated].any():
+            continue
+        row[0, form.radiated] = -np.minimum.reduceat(power[0], first_antenna) / program.b[first + 1]
+        if row[0, form.radiated].any():
+            found.append((cone, sparse.csr_array(row)))
+    return found
+
+
 class _Reader:
     def __init__(self, problem: Problem) -> None:
         self.program, self.radio, self.form = problem.program, problem.radio, problem.radio.form

@@ -53,7 +53,7 @@ def test_it_finds_what_enumeration_finds(seed):
         )
 
     best = least_cost(problem, filter(allowed, patterns(6)))
-    outcome = run(problem, lower=lower, upper=upper, rules=(matrix, least, most), gap=0)
+    outcome = run(problem, lower=lower, upper=upper, rules=(matrix, least - 1e-9, most + 1e-9), gap=0)
     assert (outcome.objective, outcome.bound, outcome.stopped) == (
         pytest.approx(best),
         pytest.approx(best),

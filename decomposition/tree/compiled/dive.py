@@ -45,8 +45,6 @@ LEAF_TOLERANCE = 1e-5
 LEAF_ERROR = 1e-3  # in a cap or a power row, at which a leaf is left to the exact solve
 NODE_OVERLOAD = 0.1  # of a power row, beyond which a node's relaxed cost says too little to stop at
 PATTERNS_PER_STEP = 700.0  # screening these takes about as long as one evaluation
-FEW_PATTERNS = 3e3  # are screened without trying the relaxation first
-MAX_PATTERNS = 1e5
 
 
 @entry_point
@@ -76,7 +74,7 @@ def dive(
             continue
         relaxed = node.head[RELAXED] > 0
         patterns = patterns_to_screen(screen, stations, node)
-        if 0 < patterns <= (MAX_PATTERNS if relaxed else 0.0 if node.head[STEPS] else FEW_PATTERNS):
+        if patterns:
             work += 1 + patterns / PATTERNS_PER_STEP
             survivors = find_survivors(screen, stations, node, cutoff)
             if survivors >= 0:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hetbeam.decomposition.tree.compiled.node import AWAKE, FREE, Node, Stations
+from hetbeam.decomposition.tree.compiled.node import AWAKE, FREE, RELAXED, STEPS, Node, Stations
 from hetbeam.decomposition.tree.units import Units
 from hetbeam.kernel.dense import trace_of_quotient
 from hetbeam.kernel.jit import compiled, inlined, merged
@@ -23,6 +23,9 @@ MAX_ANTENNAS = 256
 MAX_DEPTH = 12
 MAX_SURVIVORS = 32
 SPARE_ANTENNAS = 2  # beyond the users' number, the relaxation is the better bound
+# The most completions that are worth a screen: before the node's relaxation is tried, and after. The
+# second row is for nodes with more antennas than users, where the screen is looser.
+REACH = np.array([[3e3, 1e5], [250.0, 2500.0]])
 SHARPNESS = 50.0  # κ over the amplifier power that the cutoff leaves
 
 
@@ -101,7 +104,9 @@ def patterns_to_screen(screen: Screen, stations: Stations, node: Node) -> float:
     for l in range(len(node.state)):
         antennas += (node.state[l] == AWAKE) * (screen.first_antenna[l + 1] - screen.first_antenna[l])
     fits = 0 < depth <= MAX_DEPTH and antennas <= screen.users + SPARE_ANTENNAS
-    return patterns if fits else 0.0
+    is_due = node.head[RELAXED] > 0 or node.head[STEPS] == 0
+    reach = REACH[int(antennas > screen.users), int(node.head[RELAXED])]
+    return patterns if fits and is_due and patterns <= reach else 0.0
 
 
 @compiled
