@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections import Counter
 from statistics import mean, median
-from typing import Any
 
-import pyomo.environ as pyo
 from common import CASES, Table, case, seconds, summary, timed, warm_up
+from edited import budget
 
 import hetbeam
 
@@ -41,32 +40,9 @@ def edits() -> Table:
         rows.append(
             {
                 "Network": f"`edit-{name}`",
-                "Way": result.method,
                 "`auto`": seconds(ours),
                 "`--solver scip`": over + seconds(theirs),
                 "Ratio": f"{over}{theirs / ours:.0f}",
-            }
-        )
-    return rows
-
-
-def rules() -> Table:
-    """Each rule forbids the unedited optimum."""
-    warm_up()
-    rows = []
-    for name in ("size-19x12-0", "size-19x12-1", "size-19x12-2"):
-        plain, before = timed(case(name), repeats=5)
-
-        def rule(model: Any, network: Any, chosen: list[str] = plain.active) -> None:
-            model.rule = pyo.Constraint(expr=sum(model.active[s] for s in chosen[:4]) <= 2)
-
-        after = timed(case(name), repeats=5, extend=rule)[1]
-        rows.append(
-            {
-                "Network": f"`{name}`",
-                "Unedited": seconds(before),
-                "With a rule": seconds(after),
-                "Ratio": f"{after / before:.2f}",
             }
         )
     return rows
@@ -83,7 +59,7 @@ def single_tree() -> Table:
             for one_tree in (False, True):
                 options = {"screen": True, "single_tree": one_tree}
                 runs = [
-                    timed(n, extend=_budget(n), master=master, options=options, time_limit=20)
+                    timed(n, extend=budget(hetbeam.solve(n)), master=master, options=options, time_limit=20)
                     for n in networks
                 ]
                 labels = {
@@ -95,16 +71,6 @@ def single_tree() -> Table:
                     labels | summary(runs) | {"Worst gap": f"{100 * max(r.gap or 0 for r, _ in runs):.2f} %"}
                 )
     return rows
-
-
-def _budget(network: hetbeam.Network) -> Any:
-    """Radiate at most 70 % of what the unedited optimum does."""
-    limit = 0.7 * hetbeam.solve(network).radiated_w.sum()
-
-    def extend(model: Any, network: Any) -> None:
-        model.budget = pyo.Constraint(expr=sum(model.radiated.values()) <= limit)
-
-    return extend
 
 
 def robust() -> Table:

@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 
 import decomposed
+import edited
 import kernel_flops
 import peers
 import reading
@@ -26,11 +27,9 @@ TABLES = {
         f.__name__: f
         for f in (peers.peers, peers.command, scale.sizes, scale.unequal, scale.threads, scale.city)
     },
-    **{
-        f.__name__: f
-        for f in (decomposed.iterations, decomposed.edits, decomposed.rules, decomposed.single_tree)
-    },
+    **{f.__name__: f for f in (decomposed.iterations, decomposed.edits, decomposed.single_tree)},
     **{f.__name__: f for f in (decomposed.robust, decomposed.reliability)},
+    **{f.__name__: f for f in (edited.edit_cases, edited.power_rows, edited.edited_city)},
     **{module.__name__: module.measure for module in (kernel_flops, sweeps, reading)},
 }
 

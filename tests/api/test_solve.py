@@ -26,7 +26,9 @@ def unequal_network(seed):
     )
 
 
-@pytest.mark.parametrize("name", names("core-*", "edit-*", "cells-*", "robust-*", "size-19x12-*"))
+@pytest.mark.parametrize(
+    "name", names("core-*", "edit-*", "cells-*", "robust-*", "size-19x12-*", "scale-*19x12*")
+)
 def test_reference_case(name):
     assert_solves(name)
 
