@@ -26,6 +26,7 @@ def extend(model, network):
                 5.0,
                 12.0,
             ],
+            strict=True,
         )
     )
     model.bought = pyo.Var(model.stations, within=pyo.NonNegativeReals)

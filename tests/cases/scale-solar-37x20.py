@@ -44,6 +44,7 @@ def extend(model, network):
                 12.0,
                 0.0,
             ],
+            strict=True,
         )
     )
     model.bought = pyo.Var(model.stations, within=pyo.NonNegativeReals)
