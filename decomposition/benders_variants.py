@@ -14,6 +14,7 @@ from hetbeam.decomposition.oracles import choice
 from hetbeam.decomposition.oracles.screen import screen_for
 from hetbeam.errors import InputError, Refusal
 from hetbeam.models import build_master, build_subproblem, split
+from hetbeam.models.cloning import clone
 from hetbeam.problem.problem import Problem
 from hetbeam.run.run import Run
 
@@ -48,7 +49,7 @@ def solve_by_benders(run: Run, screen: bool = False, single_tree: bool = False) 
     given = settings.subproblem_model
     subproblem = Problem(build_subproblem(model) if given is None else given)
     choice.require_cuts(subproblem)
-    master_model = build_master(model) if settings.master_model is None else settings.master_model.clone()
+    master_model = build_master(model) if settings.master_model is None else clone(settings.master_model)
     master = Master(master_model, subproblem, run, lazy=single_tree)
     oracle = choice.open_oracle(subproblem, run, fastest=screen)
     if single_tree and not master.solver.takes_lazy_cuts:

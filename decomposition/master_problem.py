@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from hetbeam.conic.big_m import with_small_m
 from hetbeam.conic.expressions import evaluate
 from hetbeam.conic.program import key_of
 from hetbeam.conic.reading import objective_of, read
@@ -43,9 +44,11 @@ class Master:
         self._check(subproblem)
         program.lower[:count] = np.maximum(program.lower[:count], subproblem.lower[integers])
         program.upper[:count] = np.minimum(program.upper[:count], subproblem.upper[integers])
+        self.program = program = with_small_m(program, program.cones)
         self.pool = CutPool(count)
         self.solver = MasterSolver(program, count, self.pool, run, lazy)
         self.screen: Oracle | None = None  # cheap cuts, tried before a pattern is proposed
+        self._is_binary = program.integer & (program.lower >= 0) & (program.upper <= 1)
         self._screened: set[bytes] = set()
         self._excluded_bound = inf  # on the patterns that the model no longer holds
 
@@ -139,7 +142,7 @@ class Master:
 
     def separate(self, point: np.ndarray) -> bool:
         """Add a known or cheap cut that the point breaks. Return whether there was one."""
-        if self._add_best(self.pool.cuts, point, above=point[self.theta]):
+        if self._forbid_leak(point) or self._add_best(self.pool.cuts, point, above=point[self.theta]):
             return True
         count, pattern = len(self.solver.rows), self.pattern(point)
         if self.screen and pattern.tobytes() not in self._screened:
@@ -149,6 +152,20 @@ class Master:
             if outcome.bound == inf:
                 self.exclude(point, inf)
         return len(self.solver.rows) > count
+
+    def _forbid_leak(self, point: np.ndarray) -> bool:
+        """A solver's tolerance may let a point break a rule. If so, forbid these values of its binaries."""
+        program, x = self.program, self._with_theta(point, 0.0)
+        values = program.rows_at(x)
+        for cone in program.cones:
+            value, columns = values[cone.rows.start], program.columns_in(cone)
+            is_broken = cone.size == 1 and (value < 0 or (value > 0 and cone.kind == "zero"))
+            if is_broken and self._is_binary[columns].all():
+                row = np.zeros(len(x))
+                row[columns] = 2 * x[columns] - 1
+                if self.solver.add(MasterRow(row, 1 - x[columns].sum(), 0.0)):
+                    return True
+        return False
 
     def _add_best(self, cuts: Cuts, point: np.ndarray, above: float) -> CutRecord | None:
         """Add the one of these optimality cuts that does most at this point, if it lifts θ past `above`."""

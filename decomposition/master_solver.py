@@ -20,7 +20,7 @@ MADE_UP_FLOOR = -1e4  # in units: it keeps the master bounded while no cut holds
 
 
 class MasterRow(NamedTuple):
-    """theta·θ ≥ constant + coefficients·pattern, where `theta` is 1 or 0."""
+    """theta·θ ≥ constant + coefficients·point, where `theta` is 1 or 0. Later columns may be left out."""
 
     coefficients: np.ndarray
     constant: float
@@ -86,7 +86,8 @@ class MasterSolver:
         rows = []
         for coefficients, constant, theta in self._pending:
             row, size = np.zeros(len(self.program.cost)), self.unit if theta else 1.0
-            row[: self.theta], row[self.theta] = -coefficients / size, theta
+            row[: len(coefficients)] = -coefficients / size
+            row[self.theta] = theta
             rows.append((row, -constant / size))
         self._pending = []
         return rows

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -111,4 +112,4 @@ def _cell(value: Any) -> np.ndarray:
 
 
 def _is_zero(entry: Any) -> bool:
-    return isinstance(entry, int | float) and entry == 0
+    return isinstance(entry, Real) and entry == 0

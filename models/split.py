@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn import generate_standard_repn
 
 from hetbeam.errors import Refusal
+from hetbeam.models.cloning import clone, variables_in
 from hetbeam.models.hermitian import HermitianPSD
 
 _BEAM_PARTS = ("heard_re", "heard_im", "beam_re", "beam_im", "covariance_re", "covariance_im", "multiplier")
@@ -23,7 +23,7 @@ def rows(model: Any) -> list[Any]:
 
 
 def on_integers_alone(row: Any) -> bool:
-    return row.ctype is pyo.Constraint and all(v.is_integer() for v in identify_variables(row.expr))
+    return row.ctype is pyo.Constraint and all(v.is_integer() for v in variables_in(row.expr))
 
 
 def taken_name(model: Any, parts: Iterable[str] = tuple(_OWN_NAMES)) -> str | None:
@@ -39,9 +39,9 @@ def copy_of(model: Any, name: str) -> Any:
     """A clone to make into the master, the subproblem or phase one."""
     if taken := taken_name(model, [name]):
         raise Refusal(f"{taken}: rename that component.")
-    clone = model.clone()
-    clone.name = name
-    return clone
+    copy = clone(model)
+    copy.name = name
+    return copy
 
 
 def take_objective(model: Any) -> tuple[Any, Any]:
@@ -65,7 +65,7 @@ def keep_integer_part(model: Any) -> None:
             component.parent_block().del_component(component)
     beams = [part for part in map(model.component, _BEAM_PARTS) if part is not None]
     others = model.component_data_objects((pyo.Constraint, pyo.Objective, pyo.Expression))
-    mentioned = (identify_variables(d.expr) for d in others if d.parent_component().name not in _BEAM_PARTS)
+    mentioned = (variables_in(d.expr) for d in others if d.parent_component().name not in _BEAM_PARTS)
     if not any(v.fixed for part in beams if part.ctype is pyo.Var for v in part.values()) and not any(
         v.parent_component().name in _BEAM_PARTS for variables in mentioned for v in variables
     ):

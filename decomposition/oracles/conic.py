@@ -21,6 +21,7 @@ from hetbeam.problem.scaling import substitution
 from hetbeam.proof.certificates import Certificate
 from hetbeam.proof.cuts import CutMaker
 from hetbeam.proof.outcome import Outcome
+from hetbeam.proof.plain_bounds import is_plainly_infeasible
 from hetbeam.proof.verification import Plan, variants_of, verified, with_beams
 from hetbeam.run.budget import Budget
 from hetbeam.run.ledger import PRECISION
@@ -42,7 +43,7 @@ class ConicOracle(Oracle):
         self.restriction = Restriction(problem)
 
     def solve(self, pattern: np.ndarray, cutoff: float = inf) -> Outcome:
-        problem = self.problem
+        problem, awake = self.problem, self.problem.awake(pattern)
         outcome = Outcome(self.maker.from_duals(np.zeros(len(problem.program.b)), pattern))
         origin, free = self.restriction.at(pattern)
         for stretch in STRETCHES:
@@ -52,13 +53,16 @@ class ConicOracle(Oracle):
                 raise Refusal(f"The objective '{name}' seems to have no minimum: bound the variables in it.")
             if answer.y is not None:
                 self._add_duals(outcome, answer.y, pattern, is_ray=answer.x is None)
-            if not problem.rules.have_enough_antennas(problem.awake(pattern)):
+            if not problem.rules.have_enough_antennas(awake):
                 outcome.bound = inf
             if outcome.bound < inf and answer.x is not None and self._find_plan(outcome, answer, pattern):
                 break
             is_undecided = outcome.bound < inf and not outcome.plan
             if is_undecided and (ray := self._phase_one_duals(pattern, stretch)) is not None:
                 self._add_duals(outcome, ray, pattern, is_ray=True)
+            if outcome.bound < inf and not outcome.plan and is_plainly_infeasible(problem, awake):
+                outcome.bound = inf
+                outcome.certificate += Certificate.wake_another(awake, len(pattern))
             if outcome.bound >= cutoff or self.budget.remaining <= 0:
                 break
         return outcome

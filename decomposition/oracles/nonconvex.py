@@ -18,7 +18,9 @@ from hetbeam.run.ledger import PRECISION
 from hetbeam.run.run import Run
 from hetbeam.solvers.registry import Solver
 
-LEAST_SECONDS = 5.0  # even past the deadline: a plan found just in time must still be verified
+# A solver may take for ever to close a nonconvex gap. So a pattern gets as long as the run has taken,
+# and this long even past the deadline: a plan found just in time must still be verified.
+LEAST_SECONDS = 5.0
 
 
 class NonconvexOracle(Oracle):
@@ -34,13 +36,18 @@ class NonconvexOracle(Oracle):
             outcome.bound = inf
             return outcome
         reduced = reduction.program
-        limits = run.limits(run.budget.child(at_least=LEAST_SECONDS), gap=PRECISION)
+        limits = run.limits(
+            run.budget.child(max(run.budget.elapsed, LEAST_SECONDS), LEAST_SECONDS), gap=PRECISION
+        )
         answer = self.solver.open(reduced, "monolithic").solve(limits)
         if answer.x is not None:
             x = reduction.primal(np.clip(answer.x, reduced.lower, reduced.upper))
             for raw in radio.form.candidates(x, run.settings.seed)[0]:
                 for beams in variants_of(radio, raw):
                     outcome.take(verified(problem, x, beams))
+        if answer.status == "interrupted":
+            run.ledger.enter(outcome)
+            raise KeyboardInterrupt
         if answer.status in ("optimal", "stopped"):
             outcome.bound = (answer.bound + reduced.offset) * reduction.substitution.cost_unit
         return outcome

@@ -37,7 +37,7 @@ def from_duals(problem: Problem, x: np.ndarray, y: np.ndarray, beams: np.ndarray
     caps = np.zeros(len(radio.capped))
     for l, cone in radio.standard["power_cap"].items():
         caps[l] = -y[cone.rows.start] * program.A[cone.rows.start, radio.form.radiated[l]]
-    worth = abs(y) * (abs(program.A) @ abs(x) + abs(program.b))
+    worth = abs(y) * program.sizes_at(x)
     duals = np.where((worth > 0) & (worth < NOISE * worth.max()), 0.0, y)
     on_rows = of_rows(problem, [(cone, duals[cone.rows.start]) for cone in problem.added])
     return _named(radio, beams, per_log_target, caps) | on_rows

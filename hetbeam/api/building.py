@@ -8,7 +8,7 @@ from typing import Any
 
 from pyomo.core.base.block import BlockData
 
-from hetbeam.api.extending import Extension, apply_extensions, as_list, check_for_loose_rules
+from hetbeam.api.extending import Extension, apply_afresh, apply_extensions, as_list, check_for_loose_rules
 from hetbeam.errors import InputError
 from hetbeam.files.networks import load
 from hetbeam.models import misocp, semidefinite
@@ -45,7 +45,7 @@ def read_problem(
             )
         if isinstance(problem, DeferredModel):  # an extension kept it
             problem.complete()
-        apply_extensions(problem, extensions)
+        apply_afresh(problem, extensions)
         check_for_loose_rules(problem)
         return Problem(problem)
     network = load(problem) if isinstance(problem, str | Path) else problem

@@ -3,117 +3,74 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from math import ceil
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
-import pyomo.environ as pyo
 
-from hetbeam.conic.program import key_of, name_of
-from hetbeam.decomposition.oracles.kernel import NO_CAP
-from hetbeam.errors import Refusal
-from hetbeam.kernel.pattern import solve_pattern
+from hetbeam.api.trials import Trials
+from hetbeam.conic.program import name_of
 from hetbeam.methods.routing import Route
 from hetbeam.network.result import Stop
 from hetbeam.problem.problem import Problem
+from hetbeam.proof.plain_bounds import is_plainly_infeasible
 from hetbeam.run.run import Run
 
-BUDGET_S = 20.0
-DEEPEST_DROP_DB = 64.0
-ANY_PLAN = 1e9  # a gap at which the first plan ends a solve
+DROPS_DB = (1.0, 4.0, 16.0, 64.0)  # tried in turn, and then bisected
+DROP_PRECISION_DB = 0.005
+MOST_NAMES = 12
 Item = TypeVar("Item")
 
 
 def explain(run: Run, route: Route) -> tuple[list[str], float | None]:
-    """Sentences, and a fall in all targets (dB) that was shown to be enough."""
-    problem = run.problem
-    lines, drop = _hopeless(problem), None
-    if lines:
+    """Sentences, and a fall in all targets (dB) that was shown to be enough. Each says only what is known."""
+    if lines := _hopeless(run.problem):
         return lines, None
-    trial = _Trial(run, route)
+    trials, drop = Trials(run, route), _TargetDrop()
     try:
-        lines += _antenna_counts(problem)
-        lines += _edits(problem, trial) or ([] if lines else _users_or_caps(problem, trial))
-        drop = _target_drop(trial)
+        lines += _antenna_counts(run.problem)
+        if not lines:
+            lines += _cause(trials)
+        drop.search(trials)
     except KeyboardInterrupt:
         run.stop(Stop.INTERRUPTED)
-    if drop is not None:
-        lines.append(f"All users can be served if every target falls by {drop:.2f} dB.")
-    elif trial.is_late:
+    if drop.enough is not None:
+        enough = ceil(100 * drop.enough) / 100
+        return [*lines, f"All users can be served if every target falls by {enough:.2f} dB."], enough
+    if drop.too_little == DROPS_DB[-1]:
+        lines.append(f"There is no plan with every target {drop.too_little:g} dB lower either.")
+    elif run.stopped is Stop.INTERRUPTED:
+        lines.append("The search for how far the targets must fall was interrupted.")
+    elif trials.is_late:
         lines.append("There was no time left to find how far the targets must fall.")
-    elif not run.settings.has_given_parts:
-        lines.append(f"No plan was found with every target {DEEPEST_DROP_DB:g} dB lower either.")
-    return lines, drop
+    return lines, None
 
 
-class _Trial:
-    """Answers whether a changed problem has a plan: True, False with proof, or None."""
+class _TargetDrop:
+    """What is known so far, so that an interruption loses nothing."""
 
-    def __init__(self, run: Run, route: Route) -> None:
-        self.run, self.problem, self.route = run, run.problem, route
-        self.budget = run.budget.child(BUDGET_S)
+    def __init__(self) -> None:
+        self.enough: float | None = None  # with a plan to show for it
+        self.too_little = 0.0  # with a proof
 
-    @property
-    def is_late(self) -> bool:
-        return self.budget.remaining <= 0
+    def search(self, trials: Trials) -> None:
+        low = 0.0
+        for drop in DROPS_DB:
+            if self._has_plan(trials, drop):
+                break
+            low = drop
+        while self.enough is not None and self.enough - low > DROP_PRECISION_DB and not trials.is_late:
+            middle = (low + self.enough) / 2
+            if not self._has_plan(trials, middle):
+                low = middle
 
-    def __call__(
-        self,
-        drop_db: float = 0,
-        users: Sequence[int] | None = None,
-        capped: bool = True,
-        without: Sequence[Any] = (),
-    ) -> bool | None:
-        if self.is_late:
-            return None
-        problem = self.problem
-        kept = problem.radio.served if users is None else np.isin(np.arange(len(problem.radio.served)), users)
-        if problem.shortcuts.relaxation and not without:
-            verdict = self.on_kernel(drop_db, kept, capped, problem.rules.upper)
-            if verdict is False or not (
-                problem.shortcuts.standard_obstacle or problem.added or self.route.split_edit
-            ):
-                return verdict
-        if self.run.settings.has_given_parts:
-            return None  # a part that was given cannot follow a change of the targets
-        model = problem.model.clone()
-        for k, user in enumerate(problem.network.user_names):
-            model.sinr_target[user] *= 10 ** (-drop_db / 10)
-            if problem.radio.served[k] and not kept[k]:
-                model.sinr[user].deactivate()
-        for station in model.stations if not capped else ():
-            model.max_power[station] *= 1e4
-        for name, index in without:
-            _lift(model.find_component(name)[index])
-        run = self.run.side_run(Problem(model), self.budget.child(), gap=ANY_PLAN)
-        try:
-            Route().follow(run)
-        except Refusal:
-            return None
-        return True if run.ledger.plan else False if run.ledger.is_infeasible else None
-
-    def on_kernel(self, drop_db: float, kept: np.ndarray, capped: bool, awake: np.ndarray) -> bool | None:
-        kernel, kept = self.problem.shortcuts.relaxation, kept[self.problem.radio.served]
-        assert kernel is not None
-        if not kept.any():
-            return True
-        changed = replace(
-            kernel,
-            channel=np.ascontiguousarray(kernel.channel[:, kept]),
-            target=kernel.target[kept] * 10 ** (-drop_db / 10),
-            user_cell=kernel.user_cell[kept],
-            cap=kernel.cap if capped else np.full(len(awake), NO_CAP),
-        )
-        return {"solved": True, "infeasible": False}.get(solve_pattern(changed, awake).status)
-
-
-def _lift(edit: Any) -> None:
-    if edit.ctype is pyo.Var:
-        edit.unfix()
-        edit.bounds = (None, None)
-    else:
-        edit.deactivate()
+    def _has_plan(self, trials: Trials, drop: float) -> bool:
+        verdict = trials.has_plan(drop)
+        if verdict:
+            self.enough = drop
+        elif verdict is False:
+            self.too_little = drop
+        return bool(verdict)
 
 
 def _hopeless(problem: Problem) -> list[str]:
@@ -154,89 +111,70 @@ def _antenna_counts(problem: Problem) -> list[str]:
     return lines
 
 
-def _edits(problem: Problem, trial: _Trial) -> list[str]:
-    """Name the added rules that cannot all hold, if the problem is feasible without them."""
-    program, active = problem.program, problem.radio.form.active
-    sources = [cone.source for cone in problem.added] + [row.source for row in program.nonconic]
-    sources += [
-        program.variables[j] for j in np.flatnonzero(program.integer & (program.lower == program.upper))
-    ]
-    blocked = (problem.radio.own_cell & ~problem.radio.usable)[
-        problem.radio.form.antenna, problem.radio.form.user
-    ]
-    sources += [program.variables[j] for j in problem.radio.form.columns[blocked]]
-    groups: dict[str, list[Any]] = {}
-    for source in sources:
-        if source.ctype is not pyo.Objective:
-            groups.setdefault(key_of(source)[0], []).append(source)
-
-    def fails_with(names: Sequence[str]) -> bool | None:
-        lifted = [key_of(source) for name in groups if name not in names for source in groups[name]]
-        return _negated(trial(without=lifted))
-
-    everyone = np.ones(len(active), dtype=bool)
-    if problem.shortcuts.relaxation and trial.on_kernel(0, problem.radio.served, True, everyone) is False:
+def _cause(trials: Trials) -> list[str]:
+    """Blame the edits only if there is a plan without them, and the users only if there is none."""
+    if trials.split_edit and not trials.edits:
+        return _split_edit(trials)
+    without_edits = trials.has_plan(edits=()) if trials.edits else False
+    if without_edits is None:
         return []
-    if not groups or fails_with([]):
-        edit = trial.route.split_edit
-        return (
-            [f"The network can be served, but {edit}."]
-            if edit and not problem.radio.form.is_semidefinite
-            else []
-        )
-    guilty = [groups[name] for name in _minimal(list(groups), fails_with)]
-    names = [f"'{g[0].name if len({id(s) for s in g}) == 1 else key_of(g[0])[0]}'" for g in guilty]
+    return _guilty_edits(trials) if without_edits else _users_or_caps(trials.problem, trials)
+
+
+def _split_edit(trials: Trials) -> list[str]:
+    problem = trials.problem
+    if is_plainly_infeasible(problem):
+        return _users_or_caps(problem, trials)
+    return (
+        [] if problem.shortcuts.kernel_obstacle else [f"The network can be served, but {trials.split_edit}."]
+    )
+
+
+def _guilty_edits(trials: Trials) -> list[str]:
+    names = []
+    for component in _minimal(list(trials.edits), lambda some: trials.has_plan(edits=some)):
+        members = {source.name for source in trials.edits[component]}
+        names.append(f"'{members.pop() if len(members) == 1 else component}'")
     return [
         f"The added {'rule' if len(names) == 1 else 'rules'} {_listed(names)} cannot be met at these targets."
     ]
 
 
-def _users_or_caps(problem: Problem, trial: _Trial) -> list[str]:
+def _users_or_caps(problem: Problem, trials: Trials) -> list[str]:
     network = problem.network
-    capped = trial(capped=False) is not False
-    users = _minimal(
-        np.flatnonzero(problem.radio.served).tolist(), lambda some: _negated(trial(users=some, capped=capped))
-    )
+    capped = trials.has_plan(capped=False, edits=()) is not False
+    served = np.flatnonzero(problem.radio.served).tolist()
+    if not served:
+        return []
+    users = _minimal(served, lambda some: trials.has_plan(users=some, capped=capped, edits=()))
     names = [network.user_names[k] for k in users]
     who = f"User {names[0]}" if len(names) == 1 else f"Users {_listed(names)}"
     if not capped:
         if len(names) == 1:
             return [f"{who} cannot be served at any power: their channel is too uncertain for their target."]
-        reason = "their channels are too alike" + " or too uncertain" * bool(network.error_radius.any())
-        return [f"{who} conflict: {reason} for these targets, at any power."]
+        fault = "too alike or too uncertain" if network.error_radius.any() else "too alike"
+        return [f"{who} conflict: their channels are {fault} for these targets, at any power."]
     heard = abs(network.channel[:, users] * problem.radio.usable[:, users]).sum(axis=1)
     share = np.bincount(network.station_of_antenna, heard)
     binding = [network.station_names[l] for l in np.flatnonzero(share)]
     whose = _listed(binding) if len(binding) < len(share) else "all stations"
-    together = " together" * (len(names) > 1)
+    together = " together" if len(names) > 1 else ""
     return [f"{who} cannot be served{together} within the power caps (max_power_w) of {whose}."]
 
 
-def _target_drop(trial: _Trial) -> float | None:
-    low, high = 0.0, 1.0
-    while not trial(high):
-        if high >= DEEPEST_DROP_DB or trial.is_late:
-            return None
-        low, high = high, 4 * high
-    while high - low > 0.005 and not trial.is_late:
-        middle = (low + high) / 2
-        low, high = (low, middle) if trial(middle) else (middle, high)
-    return ceil(100 * high) / 100
-
-
-def _minimal(items: list[Item], fails: Callable[[Sequence[Item]], bool | None]) -> list[Item]:
-    """Drop each item without which the rest still provably fail."""
+def _minimal(items: list[Item], has_plan: Callable[[Sequence[Item]], bool | None]) -> list[Item]:
+    """Drop each item without which the rest still provably have no plan."""
     for item in items.copy():
         rest = [other for other in items if other != item]
-        if rest and fails(rest):
+        if rest and has_plan(rest) is False:
             items = rest
     return items
 
 
-def _negated(verdict: bool | None) -> bool | None:
-    return None if verdict is None else not verdict
-
-
 def _listed(names: list[str]) -> str:
-    names = names if len(names) <= 12 else [*names[:10], f"{len(names) - 10} more"]
+    names = (
+        names
+        if len(names) <= MOST_NAMES
+        else [*names[: MOST_NAMES - 2], f"{len(names) - MOST_NAMES + 2} more"]
+    )
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

@@ -3,24 +3,47 @@
 from __future__ import annotations
 
 import logging
-import runpy
+import sys
 import traceback
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from types import ModuleType
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from pyomo.core import Constraint, Objective
 from pyomo.core.base.block import BlockData
 from pyomo.core.expr.relational_expr import RelationalExpression
 
+from hetbeam.api.undoing import Changes, is_same_extension, recording
 from hetbeam.errors import InputError, Refusal
 
 Extension = str | Path | Callable[[Any, Any], Any]
 
+_MODULE = "hetbeam_extension"
+# For each model that a caller holds, what the extensions of earlier calls did to it.
+_APPLIED: WeakKeyDictionary[Any, list[Changes]] = WeakKeyDictionary()
+
 
 def as_list(extend: Extension | Iterable[Extension] | None) -> list[Extension]:
     return [extend] if isinstance(extend, str | Path) or callable(extend) else list(extend or ())
+
+
+def apply_afresh(model: Any, extensions: list[Extension]) -> None:
+    """Apply extensions to the caller's own model. One that an earlier call applied is taken back first."""
+    if not extensions:
+        return
+    applied = _APPLIED.setdefault(model, [])
+    named = [extension if callable(extension) else _locate(extension).resolve() for extension in extensions]
+    for changes in applied[::-1]:
+        if any(is_same_extension(changes.extension, name) for name in named):
+            changes.undo()
+            applied.remove(changes)
+    for extension, name in zip(extensions, named, strict=True):
+        applied.append(Changes(name))
+        with recording(model, applied[-1]):
+            apply_extensions(model, [extension])
 
 
 def apply_extensions(model: Any, extensions: list[Extension]) -> None:
@@ -30,7 +53,7 @@ def apply_extensions(model: Any, extensions: list[Extension]) -> None:
         else:
             path = _locate(extension)
             with _showing_the_line(path):
-                function = runpy.run_path(str(path), run_name="extension").get("extend")
+                function = _run_file(path).get("extend")
                 returned = function(model, model.network) if callable(function) else None
             if not callable(function):
                 raise InputError(f"{path} defines no function extend(model, network): add one.")
@@ -39,6 +62,14 @@ def apply_extensions(model: Any, extensions: list[Extension]) -> None:
             raise InputError(
                 f"{extension}: what extend() returns or yields is not used. Change the model in place."
             )
+
+
+def _run_file(path: Path) -> dict[str, Any]:
+    """As `runpy.run_path`, which swaps `sys.modules` and `sys.argv` and so is unsafe on threads."""
+    sys.modules.setdefault(_MODULE, ModuleType(_MODULE))  # a dataclass looks its module up by name
+    names: dict[str, Any] = {"__name__": _MODULE, "__file__": str(path)}
+    exec(compile(path.read_bytes(), str(path), "exec", dont_inherit=True), names)
+    return names
 
 
 def check_for_loose_rules(model: Any) -> None:

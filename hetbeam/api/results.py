@@ -8,16 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from hetbeam.conic.program import key_of
 from hetbeam.kernel.pattern import solve_pattern
 from hetbeam.methods.table import EXACT
 from hetbeam.network import physics
 from hetbeam.network.result import Result, Step, Stop
+from hetbeam.proof.plain_bounds import box_bound
 from hetbeam.proof.verification import BrokenRow, Plan
 from hetbeam.run.run import Run
 
 
 def result_of(run: Run, method: str) -> Result:
     ledger, plan = run.ledger, run.ledger.plan
+    if ledger.bound == -inf and (method in EXACT or run.stopped):
+        ledger.raise_bound(box_bound(run.problem))
     result = Result("unknown", method, run.roles.used, network=run.problem.network)
     result.iterations, result.stop_reason = run.budget.iterations, _stop_reason(run, method)
     if ledger.was_refuted and not ledger.is_closed:
@@ -68,6 +72,10 @@ def _describe(result: Result, run: Run, plan: Plan) -> None:
     result.drawn_w = physics.drawn_w(network, plan.active, plan.beams)
     result.power_w = float(result.drawn_w.sum())
     result.sinr_db = physics.decibels(physics.sinr(network, plan.beams))
+    if changed := [cone for cone in problem.added if key_of(cone.source)[0] == "sinr"]:
+        run.note(
+            f"'{changed[0].name}' is changed, but sinr_db is still computed from the channel and the noise."
+        )
     result.all_on_power_w = _all_on_power(run)
     result.prices, result.ranks = plan.prices, plan.ranks
     for j in problem.stored_columns:

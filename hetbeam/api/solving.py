@@ -62,7 +62,8 @@ def solve(
     method: `auto`, `tree`, `benders`, `monolithic`, `subgradient`, a baseline, or one that you registered.
     solver: fills every role that it can. `master` and `subproblem` name one role each.
     cuts: `perspective` or `paper`, for Benders.
-    extend: files or functions `extend(model, network)` that edit the model first.
+    extend: files or functions `extend(model, network)` that edit the model first. Their edits stay in a
+        model that you give. If a later call gives one again, it is taken back and applied afresh.
     uncertainty: each user's error radius, as a fraction of their channel's norm.
     gap, abs_gap: stop when either is met. `gap` is 1e-4 unless only `abs_gap` (in W) is given.
     time_limit: seconds, model building included.
@@ -83,7 +84,9 @@ def solve(
     _check_numbers(Integral, 1, max_iterations=max_iterations, threads=threads)
     _check_numbers(Integral, 0, seed=seed)
     _check_switches(tuning=tuning, log=log)
-    budget = Budget(inf if time_limit is None else time_limit, max_iterations, started)
+    if not isinstance(options or {}, Mapping):
+        raise InputError(f"options is {options!r}: give a mapping from options to values.")
+    budget = Budget(inf if time_limit is None else float(time_limit), max_iterations and int(max_iterations), started)
     roles = Roles(load_registry(solvers_file, tuning, log), solver, master, subproblem)
     named = {chosen.name for chosen in roles.named.values()}
     tuned = _apply_native_options(roles.registry, solver_options or {}, named)
@@ -97,11 +100,11 @@ def solve(
     if gap is None:
         gap = DEFAULT_GAP if abs_gap is None else 0.0
     settings = Settings(
-        gap=gap,
-        abs_gap=abs_gap or 0.0,
+        gap=float(gap),
+        abs_gap=float(abs_gap or 0.0),
         cuts=cuts,
-        threads=threads,
-        seed=seed % 2**31,
+        threads=threads and int(threads),
+        seed=int(seed) % 2**31,
         start=_start(read, start),
         options=options or {},
         master_model=master_model,
@@ -121,7 +124,7 @@ def solve(
 
     with held():  # the search is over, so Ctrl-C could only lose its result
         result = result_of(run, route.method)
-        result.uncertainty = uncertainty
+        result.uncertainty = uncertainty and float(uncertainty)
         if run.ledger.plan and problem is read.model:
             load_into_model(read.model, run.ledger.plan)
     if result.status == "infeasible" and explain:

@@ -15,7 +15,7 @@ from hetbeam.decomposition.oracles.choice import open_oracle
 from hetbeam.errors import InputError, Refusal
 from hetbeam.models import build_subproblem
 from hetbeam.problem.problem import Problem
-from hetbeam.proof.certificates import Cuts
+from hetbeam.proof.certificates import Certificate, Cuts
 from hetbeam.run.roles import Roles
 from hetbeam.run.run import Run
 
@@ -53,7 +53,7 @@ def solve_subproblem(model: Any, active: Collection[str], *, solver: str | None 
     cuts = outcome.certificate.feasibility if outcome.bound == inf else outcome.certificate.optimality
     values = cuts.at(pattern)
     if outcome.bound == inf and not (values > 0).any():  # proven by counting antennas: wake another station
-        cut = Cuts(np.ones(1), pattern[None] - 1)
+        cut = Certificate.wake_another(problem.awake(pattern), len(pattern)).feasibility
     elif len(cuts):
         cut = cuts[[int(values.argmax())]]
         if outcome.bound == inf or problem.shortcuts.objective_fits_kernel:

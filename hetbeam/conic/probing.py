@@ -26,6 +26,10 @@ class Probe:
         self._cone_of_head, rows, signs = np.array(heads, dtype=int).reshape(-1, 3).T
         self._A = A = sparse.csr_array(sparse.diags_array(signs.astype(float)) @ program.A[rows])
         self._b = signs * program.b[rows]
+        self._program = program
+        self._exact = [
+            (h, row, signs[h]) for h, row in enumerate(rows.tolist()) if row in program.integer_terms
+        ]
         self._rising, self._falling = A.maximum(0), A.minimum(0)
         self._rising.eliminate_zeros()  # a stored 0 times an infinite bound is no number
         self._falling.eliminate_zeros()
@@ -60,20 +64,31 @@ class Probe:
 
     def idle(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         """For each cone, whether every point within the bounds meets it."""
-        constant, fixed = self._constants(lower, upper), lower >= upper
-        least = (
-            constant + self._rising @ np.where(fixed, 0, lower) + self._falling @ np.where(fixed, 0, upper)
-        )
+        least = self._at_corner(lower, upper)
         may_move = self._tails @ ((lower != 0) | (upper != 0)) + self._tail_constants > 0
         busy = np.r_[self._cone_of_head[least < 0], self._cone_of_tail[may_move]]
         return np.bincount(busy, minlength=len(self.cones)) == 0
 
-    def _constants(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-        """The fixed terms are summed first, so that a big M cancels before it can swallow a small term."""
-        return self._b + self._A @ np.where(lower >= upper, lower, 0)
+    def _at_corner(self, rising: np.ndarray, falling: np.ndarray) -> np.ndarray:
+        """Each head, with its rising terms at the first of these values and its falling ones at the second.
+
+        The integers' terms are summed first, so that a big M cancels before it can swallow a small term.
+        """
+
+        def terms(columns: np.ndarray) -> np.ndarray:
+            return self._rising @ np.where(columns, rising, 0) + self._falling @ np.where(columns, falling, 0)
+
+        program = self._program
+        known = self._b + terms(program.integer)
+        for head, row, sign in self._exact:
+            if np.isfinite(known[head]):
+                columns, coefficients = program.terms_of(row)
+                corner = rising.copy()
+                corner[columns] = np.where(sign * coefficients > 0, rising[columns], falling[columns])
+                known[head] = sign * program.exact_part(row, corner)
+        return known + terms(~program.integer)
 
     def _most(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each head's constant, and its largest value."""
-        constant, fixed = self._constants(lower, upper), lower >= upper
-        rest = self._rising @ np.where(fixed, 0, upper) + self._falling @ np.where(fixed, 0, lower)
-        return constant, constant + rest
+        fixed = np.where(lower >= upper, lower, 0)
+        return self._at_corner(fixed, fixed), self._at_corner(upper, lower)

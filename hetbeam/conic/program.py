@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import Any, Literal
 
 import numpy as np
 from scipy import sparse
 
+from hetbeam.conic.summands import net
+
 # zero: v = 0.  nonneg: v ≥ 0.  soc: ‖v[1:]‖ ≤ v[0].  rotated: ‖v[2:]‖² ≤ v[0]·v[1], both at least 0.
 # psd: `cones.to_matrix(v)` ⪰ 0.
 Kind = Literal["zero", "nonneg", "soc", "rotated", "psd"]
 HEADS = {"zero": 1, "nonneg": 1, "soc": 1, "rotated": 2}
+# A row's constants and its terms in the integers, as they were written: coefficient and column.
+IntegerTerms = list[tuple[Fraction, int]]
+CONSTANT = -1  # in place of a column
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +76,8 @@ class Program:
     # Once reduced, the columns that `column_of` and `epigraph` count are origin + basis·x.
     origin: np.ndarray | None = None
     basis: sparse.csr_array | None = None
+    # For each row in which those terms may cancel, as a big M does. A and b hold them only rounded.
+    integer_terms: dict[int, IntegerTerms] = field(default_factory=dict)
 
     def needs(self) -> dict[str, str]:
         """What a solver must support, each with the first component that calls for it."""
@@ -112,8 +120,23 @@ class Program:
         return self.A.indices[entries], self.A.data[entries]
 
     def rows_at(self, x: np.ndarray) -> np.ndarray:
-        """A x + b."""
-        return self.A @ x + self.b
+        """A x + b, with the integers' values put in first."""
+        return self._on_integers(x) + self.A @ np.where(self.integer, 0.0, x)
+
+    def sizes_at(self, x: np.ndarray) -> np.ndarray:
+        """For each row, the size of the terms that are left once the integers' values are in."""
+        return abs(self._on_integers(x)) + abs(self.A) @ np.where(self.integer, 0.0, abs(x))
+
+    def _on_integers(self, x: np.ndarray) -> np.ndarray:
+        values = self.A @ np.where(self.integer, x, 0.0) + self.b
+        for row in self.integer_terms:
+            values[row] = self.exact_part(row, x)
+        return values
+
+    def exact_part(self, row: int, x: np.ndarray) -> float:
+        """The sum of a row's `integer_terms` at x."""
+        is_rule = bool(self.integer[self.terms_of(row)[0]].all())
+        return net([(c, 1.0 if j == CONSTANT else float(x[j])) for c, j in self.integer_terms[row]], is_rule)
 
 
 def name_of(source: Any) -> str:

@@ -4,19 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from fractions import Fraction
 from math import inf, isfinite, sqrt
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr.visitor import identify_variables
 from scipy import sparse
 
-from hetbeam.conic.program import Cone, Kind, NonconicRow, Program
-from hetbeam.conic.terms import NotConic, Parser, Terms
+from hetbeam.conic.program import CONSTANT, Cone, IntegerTerms, Kind, NonconicRow, Program
+from hetbeam.conic.summands import exactly, number, summands
+from hetbeam.conic.terms import NotConic, Parser, Terms, is_fixed
 from hetbeam.errors import HetbeamError, InputError, Refusal
+from hetbeam.models.cloning import variables_in
 from hetbeam.models.hermitian import HermitianPSD
 
+WHOLE = 1e-9  # an integer's bound this near to a whole number is that number
+SAME_TERM = 1e-14  # relative: one coefficient, computed in two units
+EXACT_IN_FLOATS = 1e12  # whole numbers up to this add without rounding
 _UNDERSTOOD = {
     *(pyo.Block, pyo.BuildAction, pyo.BuildCheck, pyo.Constraint, pyo.Expression, pyo.Objective),
     *(pyo.Param, pyo.RangeSet, pyo.Set, pyo.SetOf, pyo.Suffix, pyo.Var, HermitianPSD),
@@ -72,7 +77,7 @@ def _naming(component: Any) -> Iterator[None]:
         yield
     except HetbeamError:
         raise
-    except (ArithmeticError, TypeError, ValueError) as error:
+    except (ArithmeticError, AttributeError, RecursionError, TypeError, ValueError) as error:
         raise InputError(f"'{component.name}' cannot be evaluated: {error}") from None
 
 
@@ -85,6 +90,7 @@ class _Reader:
         self.cones: list[Cone] = []
         self.nonconic: list[NonconicRow] = []
         self.awaiting_sign: list[tuple[Any, Terms, NonconicRow]] = []
+        self.integer_terms: dict[int, IntegerTerms] = {}
         self.parse = Parser(self.column).parse
 
     def column(self, variable: Any) -> int:
@@ -114,12 +120,18 @@ class _Reader:
                 if len(excesses) == 2:
                     raise NotConic
             for sign, excess in excesses:
-                if lower == upper and excess.is_affine:
-                    return self._add_cone("zero", [excess.affine_part(-1)], row, sign)
                 if _may_be_cone(excess):
                     self.awaiting_sign.append((row, excess, whole))
+                    continue
+                is_as_written = not excess.needs_diagonalising
+                if lower == upper and excess.is_affine:
+                    self._add_cone("zero", [excess.affine_part(-1)], row, sign)
                 else:
                     self._add_convex(excess, row, sign)
+                if is_as_written:
+                    self._keep_integer_terms(body, sign, upper if sign > 0 else lower)
+                if self.cones[-1].kind == "zero":
+                    break
         except NotConic:
             self._add_nonconic(whole)
 
@@ -128,14 +140,40 @@ class _Reader:
         excess.constant -= sign * bound
         return excess
 
+    def _keep_integer_terms(self, body: Any, sign: int, bound: float) -> None:
+        """Note the exact terms of the last cone's first row, if an integer's may cancel another."""
+        row = self.cones[-1].rows.start
+        head = self.rows[row]
+        integers = {j for j in head.linear if _is_integer(self.variables[j])}
+        if not integers or (len(integers) == 1 and not head.constant):
+            return
+        terms: IntegerTerms = [(exactly((sign, bound)), CONSTANT)]
+        for factors, part in summands(body, is_fixed, number, (-sign,)):
+            if part is None:
+                terms.append((exactly(factors), CONSTANT))
+            elif part.is_variable_type():
+                if part.is_integer():
+                    terms.append((exactly(factors), self.column(part)))
+            elif is_fixed(part) and not (parsed := self.parse(part)).squares and not parsed.norms:
+                terms.append((exactly((*factors, parsed.constant)), CONSTANT))
+        if all(c.denominator == 1 and abs(c) < EXACT_IN_FLOATS for c, _ in terms):
+            return
+        self.integer_terms[row] = terms
+        head.constant = float(sum(c for c, j in terms if j == CONSTANT))
+        totals = dict.fromkeys(integers, Fraction(0))
+        for c, j in terms:
+            if j != CONSTANT:
+                totals[j] += c
+        head.linear.update({j: float(total) for j, total in totals.items()})
+
     def _add_nonconic(self, row: NonconicRow) -> None:
-        for variable in identify_variables(row.body):
+        for variable in variables_in(row.body):
             self.column(variable)
         self.nonconic.append(row)
 
     def _add_convex(self, excess: Terms, source: Any, bound_sign: int) -> None:
         """excess ≤ 0."""
-        if excess.products or any(weight < 0 for weight, _ in excess.squares):
+        if excess.needs_diagonalising:
             excess.diagonalise()
         if any(weight < 0 for weight, _ in excess.norms):
             raise NotConic
@@ -165,10 +203,12 @@ class _Reader:
             self._add_cone("rotated", [a.affine_part(-weight), b, *tail], row)
 
     def _is_nonnegative(self, a: Terms) -> bool:
-        if a.constant + sum(c * self.bounds[j][c < 0] for j, c in a.linear.items() if c) >= 0:
-            return True
-        stated = (self.rows[cone.rows.start] for cone in self.cones if cone.kind == "nonneg")
-        return any(row.linear == a.linear and row.constant <= a.constant for row in stated)
+        """Whether the bounds show it, perhaps with a multiple of one row that is known to be at least 0."""
+        stated = (self.rows[cone.rows.start] for cone in self.cones if cone.kind in ("nonneg", "soc"))
+        return self._least(a) >= 0 or any(self._least(_less_a_multiple(a, row)) >= 0 for row in stated)
+
+    def _least(self, a: Terms) -> float:
+        return a.constant + sum(c * self.bounds[j][c < 0] for j, c in a.linear.items() if c)
 
     def add_matrix(self, row: Any) -> None:
         entries = [[Terms() for _ in range(row.order)] for _ in range(row.order)]
@@ -189,7 +229,7 @@ class _Reader:
         """The linear cost. Anything else moves into a row, under a new column."""
         try:
             terms = self.parse(objective.expr)
-            if terms.products or any(weight < 0 for weight, _ in terms.squares):
+            if terms.needs_diagonalising:
                 terms.diagonalise()
             if any(weight < 0 for weight, _ in terms.norms):
                 raise NotConic
@@ -226,12 +266,13 @@ class _Reader:
         cost = np.zeros(count)
         cost[list(objective.linear)] = list(objective.linear.values())
         lower, upper = np.array(self.bounds, dtype=float).reshape(-1, 2).T.copy()
-        integer = np.array([not isinstance(v, str) and v.is_integer() for v in self.variables], dtype=bool)
-        lower[integer], upper[integer] = np.ceil(lower[integer] - 1e-9), np.floor(upper[integer] + 1e-9)
+        integer = np.array([_is_integer(v) for v in self.variables], dtype=bool)
+        lower[integer], upper[integer] = np.ceil(lower[integer] - WHOLE), np.floor(upper[integer] + WHOLE)
         return Program(
             *(A, b, self.cones, cost, objective.constant, lower, upper, integer, self.variables),
             nonconic=self.nonconic,
             column_of=self.column_of,
+            integer_terms=self.integer_terms,
         )
 
 
@@ -245,6 +286,23 @@ def bounds_of(variable: Any) -> tuple[float, float]:
     if variable.value is None or not isfinite(variable.value):
         raise InputError(f"'{variable.name}' is fixed without a value: give one to fix().")
     return max(lower, variable.value), min(upper, variable.value)
+
+
+def _less_a_multiple(a: Terms, row: Terms) -> Terms:
+    """a − k·row, for the k > 0 that cancels the row's first term. Without such a k, a itself."""
+    first = next((j for j, c in row.linear.items() if c), None)
+    if first is None or (k := a.linear.get(first, 0.0) / row.linear[first]) <= 0:
+        return a
+
+    def less(own: float, other: float) -> float:
+        return 0.0 if abs(own - k * other) <= SAME_TERM * abs(own) else own - k * other
+
+    linear = {j: less(a.linear.get(j, 0.0), row.linear.get(j, 0.0)) for j in {*a.linear, *row.linear}}
+    return Terms(less(a.constant, row.constant), linear)
+
+
+def _is_integer(variable: Any) -> bool:
+    return not isinstance(variable, str) and variable.is_integer()
 
 
 def _may_be_cone(excess: Terms) -> bool:

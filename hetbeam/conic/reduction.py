@@ -13,6 +13,9 @@ from scipy.sparse.csgraph import connected_components
 from hetbeam.conic import cones as geometry
 from hetbeam.conic.program import HEADS, Cone, Kind, Program
 
+BROKEN = 1e-9  # of its terms: a row that became constant and misses by more is a proof of infeasibility
+MOST_SPREAD = 1e4  # between a cone's largest number and the unit that its rows are stated in
+
 
 @dataclass(frozen=True)
 class Substitution:
@@ -42,9 +45,10 @@ class Reduction:
     def __init__(self, program: Program, substitution: Substitution) -> None:
         self.substitution = s = substitution
         A = sparse.csr_array(program.A @ s.basis)
-        self._b = b = program.A @ s.origin + program.b
-        self._terms = abs(program.A) @ abs(s.origin) + abs(program.b)
+        self._b = b = program.rows_at(s.origin)
+        self._terms = program.sizes_at(s.origin)
         self._reach = np.sqrt(A.multiply(A).sum(axis=1))
+        self._has_integers = abs(A) @ program.integer[s.columns] > 0
         self._entries: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
         self._cones: list[Cone] = []
         self._count = 0
@@ -70,6 +74,7 @@ class Reduction:
             variables=[program.variables[j] for j in s.columns],
             origin=s.origin,
             basis=s.basis,
+            integer_terms={},
         )
 
     def primal(self, z: np.ndarray) -> np.ndarray:
@@ -86,7 +91,7 @@ class Reduction:
     def _check_constant(self, cone: Cone, rows: np.ndarray) -> None:
         value = self._b[rows]
         y = geometry.normal(cone, value)
-        if y @ value < -1e-9 * (abs(y) @ self._terms[rows]):
+        if y @ value < -BROKEN * (abs(y) @ self._terms[rows]):
             self.ray = np.zeros(len(self._b))
             self.ray[rows] = y
 
@@ -104,10 +109,10 @@ class Reduction:
             weights[2:] = 1 / np.sqrt(size[0] * size[1])
         elif cone.kind != "psd" and cone in self.substitution.frames:
             weights[:] = self.substitution.frames[cone]
-        elif (
-            kind == "soc" and constant.any()
-        ):  # such as an edited SINR row, which must hold in units of its noise
-            weights[:] = 1 / max(constant.max(), 1e-4 * size.max())
+        elif kind == "soc" and constant.any():
+            # Take an edited SINR row: it must hold in units of its noise, whatever M is in its head.
+            is_switched = self._has_integers[rows[0]] and constant[1:].any()
+            weights[:] = 1 / max(constant[int(is_switched) :].max(), size.max() / MOST_SPREAD)
         keep = (size > 0) | (np.arange(len(rows)) < heads)
         if kind == "soc" and keep.sum() == 1:
             kind = "nonneg"

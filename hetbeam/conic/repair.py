@@ -8,6 +8,8 @@ from hetbeam.conic import cones as geometry
 from hetbeam.conic.program import HEADS, Cone, Program
 
 ROUND_OFF = 1e-13  # a reduced cost this small beside its own terms is zero
+VANISHED = 1e-12  # of its value before a step: a dual that must vanish does so exactly
+ROOM_AT_ZERO = 1e-6  # how freely the dual of an inequality may leave 0, where that of an equation has 1
 
 
 def repair(
@@ -37,13 +39,16 @@ def repair(
         if not wrong.any():
             break
         pinned |= wrong
-        B = A[:, pinned] / terms[pinned].clip(1e-300)
+        live = pinned & (terms > 0)  # the others are exactly 0 already
+        B = A[:, live] / terms[live]
         moves = np.zeros_like(B)
         for cone in touched:
             moves[cone.rows] = _weigh(cone, y[cone.rows], B[cone.rows])
-        step = np.linalg.lstsq(B.T @ moves, (reduced / terms.clip(1e-300))[pinned], rcond=None)[0]
+        if not np.isfinite(system := B.T @ moves).all():
+            break
+        step = np.linalg.lstsq(system, reduced[live] / terms[live], rcond=None)[0]
         moved = y + moves @ step
-        moved[abs(moved) < 1e-12 * abs(y)] = 0  # a dual that must vanish does so exactly
+        moved[abs(moved) < VANISHED * abs(y)] = 0
         y = geometry.into_dual_cones(touched, moved)
     return y
 
@@ -54,7 +59,7 @@ def _weigh(cone: Cone, y: np.ndarray, directions: np.ndarray) -> np.ndarray:
         Z = geometry.to_matrix(y)
         return np.column_stack([geometry.to_vector(Z @ geometry.to_matrix(d) @ Z) for d in directions.T])
     if cone.size == 1:  # a little room even at zero, and plenty where the sign is free
-        room = (1.0 if cone.kind == "zero" else 1e-6) / (abs(directions).max() or 1)
+        room = (1.0 if cone.kind == "zero" else ROOM_AT_ZERO) / (abs(directions).max() or 1)
         return (y[0] ** 2 + room**2) * directions
     heads = HEADS[cone.kind]
     outward = np.r_[-y[0], y[1:]] if heads == 1 else np.r_[-2 * y[1], -2 * y[0], y[2:]]

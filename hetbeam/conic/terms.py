@@ -8,7 +8,12 @@ from typing import Any
 
 import numpy as np
 from pyomo.core.expr import numeric_expr as nodes
-from pyomo.core.expr.numvalue import native_numeric_types, value
+
+from hetbeam.conic.summands import holds_only, is_data, number
+
+# With a unit diagonal, a quadratic form is convex if no eigenvalue is below this,
+LEAST_EIGENVALUE = -1e-12
+ZERO_EIGENVALUE = 1e-13  # and one below this is round-off
 
 
 class NotConic(Exception):
@@ -28,6 +33,10 @@ class Terms:
     @property
     def is_affine(self) -> bool:
         return not (self.squares or self.products or self.norms)
+
+    @property
+    def needs_diagonalising(self) -> bool:
+        return bool(self.products) or any(weight < 0 for weight, _ in self.squares)
 
     def affine_part(self, factor: float = 1.0) -> Terms:
         return Terms(factor * self.constant, {j: factor * c for j, c in self.linear.items()})
@@ -56,13 +65,13 @@ class Terms:
             raise NotConic
         size[size == 0] = 1
         values, vectors = np.linalg.eigh(form / np.outer(size, size))
-        if values.min(initial=0) < -1e-12:
+        if values.min(initial=0) < LEAST_EIGENVALUE:
             raise NotConic
         self.products = []
         self.squares = [
             (weight, Terms(0.0, dict(zip(columns, (vector * size).tolist(), strict=True))))
             for weight, vector in zip(values, vectors.T, strict=True)
-            if weight > 1e-13
+            if weight > ZERO_EIGENVALUE
         ]
 
 
@@ -78,10 +87,8 @@ class Parser:
         return terms
 
     def _add(self, node: Any, factor: float, terms: Terms) -> None:
-        if node.__class__ in native_numeric_types:
-            terms.constant += factor * node
-        elif not node.is_potentially_variable():
-            terms.constant += factor * value(node)
+        if is_data(node):
+            terms.constant += factor * number(node)
         elif node.is_variable_type():
             j = self.column(node)
             terms.linear[j] = terms.linear.get(j, 0.0) + factor
@@ -93,12 +100,12 @@ class Parser:
             self._add(node.args[0], -factor, terms)
         elif isinstance(node, nodes.ProductExpression):
             self._add_product(node, factor, terms)
-        elif isinstance(node, nodes.DivisionExpression) and _is_fixed(node.args[1]):
-            self._add(node.args[0], factor / value(node.args[1]), terms)
-        elif isinstance(node, nodes.PowExpression) and _is_fixed(node.args[1]):
-            self._add_power(node.args[0], value(node.args[1]), factor, terms)
-        elif _is_fixed(node):
-            terms.constant += factor * value(node)
+        elif isinstance(node, nodes.DivisionExpression) and is_fixed(node.args[1]):
+            self._add(node.args[0], factor / number(node.args[1]), terms)
+        elif isinstance(node, nodes.PowExpression) and is_fixed(node.args[1]):
+            self._add_power(node.args[0], number(node.args[1]), factor, terms)
+        elif is_fixed(node):
+            terms.constant += factor * number(node)
         elif isinstance(node, nodes.AbsExpression):
             terms.norms.append((factor, [self._affine(node.args[0])]))
         elif isinstance(node, nodes.UnaryFunctionExpression) and node.getname() == "sqrt":
@@ -112,7 +119,7 @@ class Parser:
             if term.__class__ is nodes.MonomialTermExpression:  # nearly every term: keep it quick
                 coefficient, variable = term.args
                 if coefficient.__class__ is not float:
-                    coefficient = value(coefficient)
+                    coefficient = number(coefficient)
                 j = column(variable)
                 linear[j] = linear.get(j, 0.0) + factor * coefficient
             else:
@@ -120,10 +127,10 @@ class Parser:
 
     def _add_product(self, node: Any, factor: float, terms: Terms) -> None:
         left, right = node.args
-        for is_number in (_is_data, _is_fixed):
-            for number, other in ((left, right), (right, left)):
-                if is_number(number):
-                    return self._add(other, factor * value(number), terms)
+        for is_factor in (is_data, is_fixed):
+            for one, other in ((left, right), (right, left)):
+                if is_factor(one):
+                    return self._add(other, factor * number(one), terms)
         a, b = self._affine(left), self._affine(right)
         if (a.constant, a.linear) == (b.constant, b.linear):
             terms.squares.append((factor, a))
@@ -134,22 +141,22 @@ class Parser:
         if exponent == 1:
             return self._add(base, factor, terms)
         if exponent not in (2, 0.5):
-            if not _is_fixed(base):
+            if not is_fixed(base):
                 raise NotConic
-            terms.constant += factor * value(base) ** exponent
+            terms.constant += factor * number(base) ** exponent
             return
         inner = self.parse(base)
         if exponent == 2 and inner.is_affine:
             terms.squares.append((factor, inner))
-        elif not inner.squares and _is_fixed(base):
-            terms.constant += factor * value(base) ** exponent
+        elif not inner.squares and is_fixed(base):
+            terms.constant += factor * number(base) ** exponent
         elif exponent == 2:
             if len(inner.norms) > 1 or inner.squares or inner.products or inner.linear or inner.constant:
                 raise NotConic
             weight, parts = inner.norms[0]
             terms.squares += [(factor * weight**2, part) for part in parts]
         else:
-            if inner.products or any(weight < 0 for weight, _ in inner.squares):
+            if inner.needs_diagonalising:
                 inner.diagonalise()
             if inner.norms or any(inner.linear.values()) or inner.constant < 0:
                 raise NotConic
@@ -163,12 +170,6 @@ class Parser:
         return terms
 
 
-def _is_data(node: Any) -> bool:
-    return node.__class__ in native_numeric_types or not node.is_potentially_variable()
-
-
-def _is_fixed(node: Any) -> bool:
+def is_fixed(node: Any) -> bool:
     """Pyomo's own test calls 0·x fixed, and then cannot evaluate it."""
-    if _is_data(node):
-        return True
-    return node.fixed if node.is_variable_type() else all(map(_is_fixed, node.args))
+    return holds_only(node, lambda variable: variable.fixed)

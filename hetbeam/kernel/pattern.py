@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hetbeam.kernel import caps
+from hetbeam.kernel.crowding import is_crowded
 from hetbeam.kernel.noncoherent.pattern import solve_noncoherent
 from hetbeam.kernel.problem import KernelProblem, PatternSolution
 from hetbeam.kernel.uplink import Cut, Point, Uplink, by_station, cut_of, squared
@@ -91,6 +92,8 @@ def _solve(problem: KernelProblem, awake: np.ndarray, start: np.ndarray | None) 
     bound = _perspective_bound(problem, cut, amplitude)
     beams = None if trial.p is None else trial.uplink.beams(trial.point)
     if beams is None or not _is_optimal(problem, beams, bound):
+        if beams is None and is_crowded(problem, awake, trial.point.q):
+            return _infeasible(Cut(0.0, np.zeros(len(awake))))
         return PatternSolution("unknown", bound, cut.c, cut.g)
     return PatternSolution("solved", bound, cut.c, cut.g, beams, trial.point.q, trial.mu)
 

@@ -11,7 +11,6 @@ from math import inf
 from hetbeam.decomposition.benders_variants import benders_obstacle, solve_by_benders
 from hetbeam.decomposition.edited.relaxation import NotRelaxed
 from hetbeam.decomposition.tree.method import tree, tree_obstacle
-from hetbeam.kernel.pattern import solve_pattern
 from hetbeam.methods.claims import Claim, judge
 from hetbeam.run.ledger import Ledger
 from hetbeam.run.roles import Roles
@@ -95,15 +94,11 @@ def _solve_again(run: Run, ending: str) -> Ledger:
 
 
 def _certify(check: Run) -> None:
-    """By the tree, or else Benders. If neither takes the model, the kernel may still prove it infeasible."""
+    """By the tree, or else Benders. If neither takes the model, nothing is proven."""
     problem = check.problem
     if not tree_obstacle(problem):
         with suppress(NotRelaxed):
             tree(check)
             return
-    kernel = problem.shortcuts.relaxation
     if not benders_obstacle(problem):
         solve_by_benders(check, screen=True, single_tree=True)
-    elif kernel and solve_pattern(kernel, problem.rules.upper).status == "infeasible":
-        check.ledger.raise_bound(inf)
-        check.roles.used["subproblem"] = "kernel"

@@ -19,6 +19,7 @@ from hetbeam.methods.claims import Claim
 from hetbeam.problem.problem import Problem
 from hetbeam.problem.scaling import WHOLE_MODEL_STRETCH, substitution
 from hetbeam.problem.strengthening import strengthened
+from hetbeam.proof.plain_bounds import is_plainly_infeasible
 from hetbeam.proof.verification import Plan
 from hetbeam.run.budget import Budget
 from hetbeam.run.run import Run
@@ -38,6 +39,11 @@ def monolithic_obstacle(problem: Problem) -> str | None:
 def monolithic(run: Run) -> None:
     run.options()
     solver = run.roles.choose("monolithic", run.problem.program.needs())
+    if is_plainly_infeasible(run.problem):  # a solver may branch for minutes on what takes a millisecond
+        del run.roles.used["monolithic"]
+        run.roles.used["screen"] = "kernel"
+        run.ledger.raise_bound(inf)
+        return
     try:
         claim = _search(run, solver)
         if claim:

@@ -9,6 +9,7 @@ from hetbeam.decomposition.binaries.method import has_added_integers
 from hetbeam.decomposition.edited.relaxation import NotRelaxed
 from hetbeam.decomposition.split_edits import find_split_edit
 from hetbeam.errors import Refusal
+from hetbeam.methods.first_plan import offer_all_awake
 from hetbeam.methods.table import EXACT, METHODS
 from hetbeam.run.run import Run
 
@@ -24,6 +25,7 @@ class Route:
 
     def follow(self, run: Run) -> None:
         self.split_edit = find_split_edit(run.problem.model, run.settings)
+        run.ledger.parts_are_edited = bool(self.split_edit)
         if has_added_integers(run.problem):  # every method gives their patterns to a conic solver
             run.problem = run.problem.with_beams()
         is_auto = self.method == "auto"
@@ -45,6 +47,8 @@ class Route:
         method = METHODS[self.method]
         if self.method != "tree" and (method.needs_beams or run.problem.shortcuts.kernel_obstacle):
             run.problem = run.problem.with_beams()
+        if is_auto and self.method == "monolithic" and not run.roles.named:
+            offer_all_awake(run)
         if is_auto and self.method == "benders":
             _fastest_benders(run)
         else:

@@ -30,6 +30,12 @@ def current_network(block: Any) -> Network:
 
 def _values(block: Any, name: str, index: Sequence[str]) -> np.ndarray:
     try:
-        return np.array([pyo.value(getattr(block, name)[i]) for i in index], dtype=float)
-    except (AttributeError, KeyError, TypeError):
-        raise InputError(f"The model has lost its parameter '{name}': change its values instead.") from None
+        values = [pyo.value(getattr(block, name)[i], exception=False) for i in index]
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError):
+        values = [None]
+    if None in values:
+        raise InputError(
+            f"'{name}' is no longer a parameter with a value for each member. The model's rows keep the "
+            "parameter that they were built with: change its values, or write new rows for a variable."
+        )
+    return np.array(values, dtype=float)

@@ -10,10 +10,11 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 from scipy import sparse
 
+from hetbeam.conic.big_m import with_small_m
 from hetbeam.conic.program import Program, key_of
 from hetbeam.conic.reading import objective_of, read
 from hetbeam.network.network import Network
-from hetbeam.problem.forms import form_of
+from hetbeam.problem.forms import Form, form_of
 from hetbeam.problem.parameters import current_network
 from hetbeam.problem.radio import Radio
 from hetbeam.problem.rules import Rules
@@ -32,10 +33,11 @@ class Problem:
         program = read(model, form.variables)
         self.objective = objective_of(model)
         self.lower, self.upper = program.lower, program.upper  # as the model states them
-        self.radio = Radio(form, program)
-        self.program = _with_bounds_as_rows(program, self.radio)
+        self.radio = _radio_of(model, form, program)
+        program = _with_bounds_as_rows(program, self.radio)
         standard = {cone for rows in self.radio.standard.values() for cone in rows.values()}
-        self.added = [cone for cone in self.program.cones if cone not in standard]  # new or changed rows
+        self.added = [cone for cone in program.cones if cone not in standard]  # new or changed rows
+        self.program = with_small_m(program, self.added, self.radio.box(self.lower, self.upper))
         self.integers = np.flatnonzero(program.integer)
         self.shortcuts = Shortcuts(self.program, self.radio, self.added, self.objective.name)
 
@@ -64,9 +66,17 @@ class Problem:
     @cached_property
     def floor(self) -> float:
         """What gaps are measured from: all stations asleep, or 0 under a replaced objective."""
-        asleep, offset = self.network.sleep_w.sum(), float(self.program.offset)
-        is_standard = self.objective.name == "power" and offset >= asleep * (1 - SAME_FLOOR)
-        return offset if is_standard else 0.0
+        program, asleep = self.program, float(self.network.sleep_w.sum())
+        if self.objective.name != "power" or program.offset < asleep * (1 - SAME_FLOOR):
+            return 0.0
+        # The constant of a penalty such as c·(1 − x) is no part of the floor: it would widen the gap.
+        rewarded = np.flatnonzero(program.cost < 0)
+        rewarded = rewarded[rewarded >= len(self.radio.form.variables)]
+        if not len(rewarded):
+            return float(program.offset)
+        return max(
+            asleep, float(program.offset + program.cost[rewarded] @ np.maximum(self.upper[rewarded], 0))
+        )
 
     @cached_property
     def objective_scale(self) -> float:
@@ -93,6 +103,17 @@ class Problem:
         x = np.clip(0.0, self.lower, self.upper)
         x[self.integers] = pattern
         return x
+
+
+def _radio_of(model: Any, form: Form, program: Program) -> Radio:
+    """If an edit put another channel into the rows, that is the network's channel from here on."""
+    radio = Radio(form, program)
+    if radio.served.all():
+        return radio
+    channel = form.stated_channel(model, program)
+    if channel is None:
+        return radio
+    return Radio(form_of(model, form.network.replace(channel=channel)), program)
 
 
 def _with_bounds_as_rows(program: Program, radio: Radio) -> Program:

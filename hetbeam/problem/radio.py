@@ -41,6 +41,16 @@ class Radio:
         """Rows that were never built count as standard."""
         return np.array([i in self.standard[name] or not self.form.has_beams for i in range(count)])
 
+    def box(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """These bounds on all columns, narrowed to what the stations' caps allow."""
+        form, cap = self.form, np.where(self.capped, self.network.max_power_w, np.inf)
+        of_antenna = cap[self.network.station_of_antenna]
+        most = np.full(len(lower), np.inf)
+        most[form.radiated] = cap
+        most[form.columns] = np.maximum(of_antenna[form.antenna], of_antenna[form.partner])
+        most[form.amplitudes] = np.sqrt(most[form.amplitudes])
+        return np.maximum(lower, -most), np.minimum(upper, most)
+
     @property
     def own_cell(self) -> np.ndarray:
         """Antennas × users: true where the two share a cell."""

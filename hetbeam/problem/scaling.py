@@ -42,7 +42,7 @@ def diagonal_substitution(
 ) -> Substitution:
     """Keep the `free` columns in these units. Those of the `added` ones follow from their rows."""
     if added.any():
-        units[added] = _likely_sizes(program, np.where(free, units, abs(origin)), added)
+        units[added] = _likely_sizes(program, np.where(free, 0.0, origin), units * (free & ~added), added)
     return _with_cost_unit(program, Substitution.diagonal(origin, free, units))
 
 
@@ -53,15 +53,18 @@ def _with_cost_unit(program: Program, scaled: Substitution) -> Substitution:
     return replace(scaled, cost_unit=float(np.clip(least / LEAST_COST, largest / LARGEST_COST, largest)))
 
 
-def _likely_sizes(program: Program, sizes: np.ndarray, added: np.ndarray) -> np.ndarray:
-    """A unit for each `added` column, from the `sizes` of the others in its rows. Take a received power."""
-    size = abs(program.A) @ (sizes * ~added) + abs(program.b)
+def _likely_sizes(program: Program, origin: np.ndarray, units: np.ndarray, added: np.ndarray) -> np.ndarray:
+    """A unit for each `added` column, such as a received power, from the other terms in its rows."""
+    constant = program.sizes_at(origin)
+    # A big M says nothing of a variable's size. So the constant of a row with integers counts up to 1 only.
+    switch = np.where(abs(program.A) @ program.integer > 0, constant, 0)
+    size = abs(program.A) @ (units * ~program.integer) + (constant - switch)
     for cone in program.cones:
         first, tail = cone.rows.start, size[cone.rows][HEADS.get(cone.kind, cone.size) :].max(initial=0)
         size[first] = max(size[first], tail**2 / (size[first + 1] or 1) if cone.kind == "rotated" else tail)
     entries = sparse.coo_array(program.A[:, added])
-    known = size[entries.row] > 0
+    by_row = size[entries.row] / abs(entries.data) + np.minimum(switch[entries.row] / abs(entries.data), 1)
     likely = np.full(added.sum(), np.inf)
-    np.minimum.at(likely, entries.col[known], (size[entries.row] / abs(entries.data))[known])
+    np.minimum.at(likely, entries.col[by_row > 0], by_row[by_row > 0])
     is_far = (likely < 1 / NEAR_ONE) | ((likely > NEAR_ONE) & (likely < np.inf))
     return np.where(is_far, likely, 1.0)

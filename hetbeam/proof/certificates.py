@@ -96,6 +96,13 @@ class Certificate:
     def none(integers: int) -> Certificate:
         return Certificate(Cuts.none(integers), Cuts.none(integers))
 
+    @staticmethod
+    def wake_another(awake: np.ndarray, integers: int) -> Certificate:
+        """The cut that asks for a station besides these. `active` comes first in a pattern."""
+        coefficients = np.zeros((1, integers))
+        coefficients[0, np.flatnonzero(~awake)] = -1
+        return Certificate(Cuts.none(integers), Cuts(np.ones(1), coefficients))
+
     def bound(self, pattern: np.ndarray) -> float:
         return self.bound_between(pattern, pattern)
 

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from hetbeam.conic.expressions import evaluate, violation
+from hetbeam.conic.expressions import evaluate
 from hetbeam.conic.program import Cone, Program, name_of
+from hetbeam.conic.violation import violation
 from hetbeam.network import physics
 from hetbeam.problem.problem import Problem
 from hetbeam.problem.radio import Radio
@@ -26,12 +27,13 @@ class BrokenRow(str):
 
 @dataclass(frozen=True)
 class Plan:
-    """Beams that were verified against the model."""
+    """Beams that were verified against a model."""
 
     objective: float
     active: np.ndarray  # bool, for each station
     beams: np.ndarray
     values: dict[tuple[str, Any], float]  # of the model's variables, by component and index
+    model: Any  # the one that they were verified against
     prices: dict[str, dict[str, float]] = field(default_factory=dict)
     ranks: list[int] | None = None
 
@@ -52,7 +54,20 @@ def verified(problem: Problem, x: np.ndarray, beams: np.ndarray) -> Plan | list[
     if faults:
         return faults
     objective = evaluate(problem.objective.expr, lambda v: _value(program, x, v))
-    return Plan(float(objective), active, beams, dict(zip(problem.keys, x.tolist(), strict=True)))
+    return Plan(
+        float(objective), active, beams, dict(zip(problem.keys, x.tolist(), strict=True)), problem.model
+    )
+
+
+def verified_again(problem: Problem, plan: Plan) -> Plan | list[str]:
+    """A plan of a copy or a part of this problem's model, checked against the model itself."""
+    x = np.clip(0.0, problem.lower, problem.upper)
+    for j, key in enumerate(problem.keys):
+        x[j] = plan.values.get(key, x[j])
+    found = verified(problem, x, plan.beams)
+    if not isinstance(found, Plan):
+        return found
+    return replace(plan, objective=found.objective, values=plan.values | found.values, model=problem.model)
 
 
 def variants_of(radio: Radio, raw: np.ndarray) -> Iterator[np.ndarray]:

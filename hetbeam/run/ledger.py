@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from math import inf
 
 from hetbeam.problem.problem import Problem
 from hetbeam.proof.outcome import Outcome
-from hetbeam.proof.verification import Plan
+from hetbeam.proof.verification import Plan, verified_again
 
 PRECISION = 1e-7  # a relative gap this small counts as closed, so that a gap of 0 can be asked for
 ROUND_OFF = 1e-13  # of the objective: a gap that no arithmetic can close
@@ -28,6 +29,7 @@ class Ledger:
         self._claimed = -inf
         self._trusts_claims = True
         self.was_refuted = False  # whether a plan was found below a bound
+        self.parts_are_edited = False  # if so, the objective is that of the master and the subproblem
         self.all_awake: Plan | None = None  # the best plan with every station awake
         self.faults: list[str] = []  # why beams that might have been the best failed verification
 
@@ -42,14 +44,28 @@ class Ledger:
         return self._plan.objective if self._plan else inf
 
     def offer(self, plan: Plan | None) -> None:
-        """Keep a verified plan if it is the best so far."""
-        if plan is None:
+        """Keep a plan if it is the best so far. One from a copy must hold in the caller's own model too."""
+        if plan and plan.model is not self._problem.model and self._is_of_use(plan):
+            plan = self._on_own_model(plan)
+        if not (plan and self._is_of_use(plan)):
             return
-        if plan.active.all() and (not self.all_awake or plan.objective < self.all_awake.objective):
+        if plan.active.all():
             self.all_awake = plan
         if plan.objective < self.objective:
             self._plan = plan
             self._drop_refuted_bounds()
+
+    def _is_of_use(self, plan: Plan) -> bool:
+        if plan.active.all():
+            return not self.all_awake or plan.objective < self.all_awake.objective
+        return plan.objective < self.objective
+
+    def _on_own_model(self, plan: Plan) -> Plan | None:
+        found = verified_again(self._problem, plan)
+        if not isinstance(found, Plan):
+            self.faults = self.faults or found
+            return None
+        return replace(found, objective=plan.objective) if self.parts_are_edited else found
 
     def enter(self, outcome: Outcome) -> None:
         """Offer a pattern's plan. If it has none and might have been the best, remember why."""

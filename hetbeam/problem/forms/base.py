@@ -8,13 +8,14 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from hetbeam.conic.program import Cone
+from hetbeam.conic.program import Cone, Program
 from hetbeam.conic.reduction import Substitution
 from hetbeam.errors import InputError
 from hetbeam.network.network import Network
 from hetbeam.problem.operating_point import OperatingPoint
 
 StandardRows = dict[str, dict[int, Cone]]  # component name -> station or user number -> its unchanged row
+SAME_CHANNEL = 1e-12  # of a user's channel's norm
 
 
 class Equation(NamedTuple):
@@ -62,6 +63,10 @@ class Form(ABC):
     @abstractmethod
     def equations(self, x: np.ndarray, capped: Collection[int]) -> Iterator[Equation]:
         """The standard rows at x. The `capped` stations have a standard `power_cap`."""
+
+    def stated_channel(self, block: Any, program: Program) -> np.ndarray | None:
+        """The channel through which the model's users hear, if there is one and it is not the network's."""
+        return None
 
     def sizes(self, x: np.ndarray) -> np.ndarray:
         """For each column, the size that its round-off is relative to."""

@@ -8,10 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from hetbeam.conic.expressions import evaluate
+from hetbeam.conic.program import Program
 from hetbeam.conic.reduction import Substitution
+from hetbeam.conic.terms import NotConic, Parser
 from hetbeam.network import physics
 from hetbeam.network.network import Network
-from hetbeam.problem.forms.base import Equation, Form, StandardRows, antennas_of
+from hetbeam.problem.forms.base import SAME_CHANNEL, Equation, Form, StandardRows, antennas_of
 from hetbeam.problem.operating_point import OperatingPoint
 
 
@@ -47,6 +50,32 @@ class Beams(Form):
             margin = heard[k, k].real / np.sqrt(target) - np.sqrt(interference + noise)
             yield Equation("sinr", k, ("soc", "nonneg"), [margin])
             yield Equation("phase", k, ("zero",), [heard[k, k].imag, -heard[k, k].imag])
+
+    def stated_channel(self, block: Any, program: Program) -> np.ndarray | None:
+        """Read it from each `heard_re[u, u]`, and check that all the `heard` expressions agree with it."""
+        users, known = self.network.user_names, self.network.channel
+        parse = Parser(lambda variable: program.column_of[id(variable)]).parse
+        x = np.random.default_rng(0).normal(size=len(program.cost))
+
+        def heard(name: str) -> np.ndarray:
+            def value(u: str, v: str) -> float:
+                return evaluate(getattr(block, name)[u, v], lambda w: x[program.column_of[id(w)]])
+
+            return np.array([[value(u, v) for v in users] for u in users])
+
+        try:
+            channel = np.zeros_like(known)
+            for k, user in enumerate(users):
+                weights, linear = np.zeros(len(x)), parse(block.heard_re[user, user]).linear
+                weights[list(linear)] = list(linear.values())
+                channel[:, k] = self.beams(weights)[:, k]
+            tolerance = SAME_CHANNEL * np.linalg.norm(channel, axis=0)
+            if (abs(channel - known) <= tolerance).all():
+                return None
+            error = heard("heard_re") + 1j * heard("heard_im") - channel.conj().T @ self.beams(x)
+        except (ArithmeticError, AttributeError, KeyError, NotConic, TypeError, ValueError):
+            return None  # an edit made them something else
+        return channel if (abs(error) <= len(channel) * tolerance[:, None]).all() else None
 
     def set_units(self, units: np.ndarray, point: OperatingPoint) -> None:
         super().set_units(units, point)

@@ -10,10 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from hetbeam.conic.cones import congruence, to_matrix, to_vector
+from hetbeam.conic.program import Program, key_of
 from hetbeam.conic.reduction import Substitution
 from hetbeam.network.network import Network
 from hetbeam.network.physics import stream_of_antenna
-from hetbeam.problem.forms.base import Equation, Form, StandardRows, antennas_of
+from hetbeam.problem.forms.base import SAME_CHANNEL, Equation, Form, StandardRows, antennas_of
 from hetbeam.problem.forms.rank_one import Rounding
 from hetbeam.problem.operating_point import OperatingPoint, whitener
 
@@ -86,6 +87,24 @@ class Covariances(Form):
             yield Equation(
                 "sinr", k, ("psd", "nonneg"), [to_vector(matrix) if radius else matrix[-1, -1].real]
             )
+
+    def stated_channel(self, block: Any, program: Program) -> np.ndarray | None:
+        """The last entry of each `sinr` row weighs Xₖ by hhᴴ/γ, and every other user's X by −hhᴴ."""
+        network, channel = self.network, self.network.channel.copy()
+        last_row = {key_of(cone.source): cone.rows.stop - 1 for cone in program.cones}
+        everywhere = np.ones(channel.shape, dtype=bool)
+        for k, antennas in self.blocks(everywhere):
+            if (row := last_row.get(("sinr", network.user_names[k]))) is None:
+                continue
+            G = self.gradients(program.A[[row]].toarray()[0])[:, antennas][:, :, antennas]
+            G[k] *= -network.sinr_target[k]
+            values, vectors = np.linalg.eigh(-G[k])
+            h, known = vectors[:, -1] * np.sqrt(max(values[-1], 0)), channel[antennas, k]
+            if abs(G + np.outer(h, h.conj())).max() > len(h) * SAME_CHANNEL * values[-1]:
+                return None
+            if abs(G[k] + np.outer(known, known.conj())).max() > SAME_CHANNEL * values[-1]:
+                channel[antennas, k] = h  # up to a phase, which changes no power
+        return None if (channel == network.channel).all() else channel
 
     def sizes(self, x: np.ndarray) -> np.ndarray:
         sizes = abs(x)
