@@ -79,7 +79,7 @@ def _shrunk(terms: IntegerTerms, needed: float) -> IntegerTerms | None:
     """
     merged = _merged(terms)
     constant = merged.pop(CONSTANT)
-    lowest = constant + sum(min(c, 0) for c in merged.values())
+    lowest = constant + sum(c for c in merged.values() if c < 0)
     enough = Fraction(MARGIN * (abs(needed) + abs(float(lowest))))
     if not enough or all(abs(c) <= enough for c in merged.values()):
         return None
