@@ -86,7 +86,9 @@ def solve(
     _check_switches(tuning=tuning, log=log)
     if not isinstance(options or {}, Mapping):
         raise InputError(f"options is {options!r}: give a mapping from options to values.")
-    budget = Budget(inf if time_limit is None else float(time_limit), max_iterations and int(max_iterations), started)
+    budget = Budget(
+        inf if time_limit is None else float(time_limit), max_iterations and int(max_iterations), started
+    )
     roles = Roles(load_registry(solvers_file, tuning, log), solver, master, subproblem)
     named = {chosen.name for chosen in roles.named.values()}
     tuned = _apply_native_options(roles.registry, solver_options or {}, named)

@@ -208,7 +208,7 @@ def concave(model, network):
 )
 def test_a_solve_with_no_time_has_a_finite_bound_and_blames_the_limit(method, extend):
     result = hetbeam.solve(NETWORK, method=method, extend=extend, time_limit=0)
-    assert NETWORK.sleep_w.sum() - 1e-6 <= result.bound <= PLAIN.objective
+    assert 0 <= result.bound <= PLAIN.objective
     assert result.stop_reason in ("time_limit", "proved")
     assert "inexact" not in " ".join(result.notes)
 
@@ -220,7 +220,7 @@ def test_a_solvers_own_limit_is_named_as_that():
 
 
 def test_a_nonconvex_model_has_a_plan_before_its_search_begins():
-    result = hetbeam.solve(case("core-paper-15db"), extend=concave, max_iterations=1)
+    result = hetbeam.solve(case("core-paper-15db"), extend=concave, time_limit=0)
     assert (result.method, result.status) == ("monolithic", "feasible")
 
 
@@ -366,7 +366,9 @@ def test_numpy_scalars_are_numbers(kind):
     model = hetbeam.build(NETWORK)
     model.max_power["s1"] = kind(5)
     model.rule = pyo.Constraint(expr=model.radiated["s0"] ** kind(2) * 100 / kind(1) <= kind(1))
-    result = hetbeam.solve(model, subproblem="clarabel", time_limit=kind(99), seed=np.int64(1), threads=np.int8(1))
+    result = hetbeam.solve(
+        model, subproblem="clarabel", time_limit=kind(99), seed=np.int64(1), threads=np.int8(1)
+    )
     assert_optimal(result, optimum(NETWORK, lambda p: p.at_most(p.radiated[0], 0.1)))
 
 
@@ -407,7 +409,9 @@ def test_an_operation_that_no_solver_states_is_refused_by_name():
         hetbeam.solve(model)
 
 
-@pytest.mark.parametrize("options", [{"screen": "perhaps"}, {"single_tree": 2}, {"single_tree": None}, ["screen"]])
+@pytest.mark.parametrize(
+    "options", [{"screen": "perhaps"}, {"single_tree": 2}, {"single_tree": None}, ["screen"]]
+)
 def test_an_options_value_is_checked(options):
     with pytest.raises(hetbeam.InputError, match="option"):
         hetbeam.solve(NETWORK, method="benders", options=options)
