@@ -60,7 +60,7 @@ def build_phase_one(subproblem: Any) -> pyo.ConcreteModel:
         elif isinstance(row.expr, InequalityExpression):
             left, right = row.expr.args
             if polynomial_degree(right) in (0, 1):  # otherwise the row would stop being a cone
-                row.set_value(left <= right + noise**0.5 * shortfall)
+                row.set_value(left - noise**0.5 * shortfall <= right)
         else:
             imbalance = relief.imbalance.add()
             row.set_value((row.lower, row.body + imbalance, row.upper))

@@ -59,6 +59,4 @@ def read_problem(
     with model.watched():
         apply_extensions(model, extensions)
     check_for_loose_rules(model)
-    if not model.has_its_sets():  # then the rows would have been built on other members
-        return read_problem(build(network), extensions, None, needs_beams)
     return Problem(model)

@@ -111,6 +111,7 @@ class _Reader:
 
     def add_constraint(self, row: Any) -> None:
         lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
+        lower, upper = (None if side is None else float(side) for side in (lower, upper))
         whole = NonconicRow(row, body, -inf if lower is None else lower, inf if upper is None else upper)
         sides = [(sign, bound) for sign, bound in ((1, upper), (-1, lower)) if bound is not None]
         try:
@@ -280,7 +281,7 @@ def bounds_of(variable: Any) -> tuple[float, float]:
     if not (variable.is_continuous() or variable.is_integer()):
         raise Refusal(f"The domain of '{variable.name}' must be an interval of reals or of integers.")
     lower, upper = variable.bounds
-    lower, upper = -inf if lower is None else lower, inf if upper is None else upper
+    lower, upper = -inf if lower is None else float(lower), inf if upper is None else float(upper)
     if not variable.fixed:
         return lower, upper
     if variable.value is None or not isfinite(variable.value):

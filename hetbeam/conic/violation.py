@@ -37,7 +37,7 @@ def violation(row: Any, leaf: Leaf) -> float:
         for bound, sign in ((upper, 1), (lower, -1)):
             if bound is None:
                 continue
-            terms = values.terms(body, minus=bound)
+            terms = values.terms(body, minus=float(bound))
             excess = sign * math.fsum(term.value for term in terms)
             if not excess <= 0:
                 return excess / _largest(terms)

@@ -92,7 +92,7 @@ def _solve(problem: KernelProblem, awake: np.ndarray, start: np.ndarray | None) 
     bound = _perspective_bound(problem, cut, amplitude)
     beams = None if trial.p is None else trial.uplink.beams(trial.point)
     if beams is None or not _is_optimal(problem, beams, bound):
-        if beams is None and is_crowded(problem, awake, trial.point.q):
+        if is_crowded(problem, awake, trial.point.q):
             return _infeasible(Cut(0.0, np.zeros(len(awake))))
         return PatternSolution("unknown", bound, cut.c, cut.g)
     return PatternSolution("solved", bound, cut.c, cut.g, beams, trial.point.q, trial.mu)

@@ -65,17 +65,6 @@ class DeferredModel(Model):
                 layer.add(self, self.network)
             self._is_watched = was_watched
 
-    def has_its_sets(self) -> bool:
-        network = self.network
-        counts = zip(network.station_names, network.antennas, strict=True)
-        expected = (
-            network.station_names,
-            network.user_names,
-            [(s, n) for s, count in counts for n in range(count)],
-        )
-        present = (getattr(self, name, ()) for name in ("stations", "users", "antennas"))
-        return all(list(now) == list(then) for now, then in zip(present, expected, strict=True))
-
     def __getattr__(self, name: str) -> Any:
         self.complete(name)
         return vars(self)[name] if name in vars(self) else super().__getattr__(name)

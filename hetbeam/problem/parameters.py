@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 
 from hetbeam.errors import InputError
 from hetbeam.network.network import Network
+from hetbeam.problem.forms.base import antennas_of
 
 
 def current_network(block: Any) -> Network:
@@ -17,6 +18,12 @@ def current_network(block: Any) -> Network:
     if not isinstance(network, Network):
         raise InputError("This model has no network: make it with hetbeam.build(network), then edit it.")
     users, stations = network.user_names, network.station_names
+    for name, members in (("stations", stations), ("users", users), ("antennas", antennas_of(network))):
+        if set(getattr(block, name, members)) != set(members):
+            raise InputError(
+                f"The set '{name}' was changed, but the model's rows are built already. To drop a user, "
+                "deactivate their 'sinr'. To drop a station, fix its 'active' at 0. Or change the network."
+            )
     target, noise = _values(block, "sinr_target", users), _values(block, "noise_power", users)
     return network.replace(
         sinr_db=np.where(target == network.sinr_target, network.sinr_db, 10 * np.log10(target)),

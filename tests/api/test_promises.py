@@ -394,12 +394,11 @@ def test_a_target_that_became_a_variable_is_refused_by_name():
         hetbeam.solve(model)
 
 
-@pytest.mark.parametrize("method", ["auto", "benders"])
-def test_a_user_removed_from_the_set_loses_their_rows(method):
-    model, dropped = hetbeam.build(NETWORK), hetbeam.build(NETWORK)
-    model.users.remove("u1")
-    dropped.sinr["u1"].deactivate()
-    assert hetbeam.solve(model, method=method).objective == pytest.approx(hetbeam.solve(dropped).objective)
+@pytest.mark.parametrize("edit", [lambda m, _: m.users.remove("u1"), lambda m, _: m.stations.add("s9")])
+def test_a_changed_set_is_refused_by_name(edit):
+    for problem in (NETWORK, hetbeam.build(NETWORK)):
+        with pytest.raises(hetbeam.InputError, match=r"The set '(users|stations)' was changed"):
+            hetbeam.solve(problem, extend=edit)
 
 
 def test_an_operation_that_no_solver_states_is_refused_by_name():
