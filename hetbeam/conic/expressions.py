@@ -8,15 +8,9 @@ from typing import Any
 
 from pyomo.core.expr import numeric_expr as nodes
 
-from hetbeam.conic.summands import is_data, is_number, number
+from hetbeam.conic.summands import ARITHMETIC, is_data, is_number, number
 
 Leaf = Callable[[Any], Any]
-_ARITHMETIC = (
-    nodes.ProductExpression,
-    nodes.DivisionExpression,
-    nodes.PowExpression,
-    nodes.NegationExpression,
-)
 
 
 def evaluate(node: Any, leaf: Leaf, functions: Any = None) -> Any:
@@ -34,7 +28,7 @@ def evaluate(node: Any, leaf: Leaf, functions: Any = None) -> Any:
     arguments = [evaluate(argument, leaf, functions) for argument in node.args]
     if isinstance(node, nodes.SumExpression):
         return sum(arguments)
-    if functions is None or isinstance(node, _ARITHMETIC) or all(map(is_number, arguments)):
+    if functions is None or isinstance(node, ARITHMETIC) or all(map(is_number, arguments)):
         return node._apply_operation(arguments)
     if isinstance(node, nodes.AbsExpression):
         return abs(arguments[0])

@@ -18,6 +18,13 @@ from pyomo.core.expr.numvalue import value
 
 Factors = tuple[float, ...]  # kept apart, so that their product can be taken exactly
 
+ARITHMETIC = (
+    nodes.ProductExpression,
+    nodes.DivisionExpression,
+    nodes.PowExpression,
+    nodes.NegationExpression,
+)
+
 # A sum counts as 0 if it is within the rounding of the user's own numbers, as in 0.1 + 0.2 − 0.3,
 ROUNDING = 1e-15
 BESIDE_LEAST = 1e-6  # unless that would be a real part of the row's least number.
@@ -36,7 +43,11 @@ def is_data(node: Any) -> bool:
 
 def number(node: Any) -> float:
     """The value of data, or of an expression whose variables are all fixed."""
-    return float(node if is_number(node) else value(node))
+    if is_number(node):
+        return float(node)
+    if isinstance(node, ARITHMETIC):  # in floats: numpy's own types may round or wrap around
+        return float(node._apply_operation([number(part) for part in node.args]))
+    return float(value(node))
 
 
 def holds_only(node: Any, test: Callable[[Any], bool]) -> bool:
