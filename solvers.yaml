@@ -227,3 +227,11 @@ solvers:
     roles: [subproblem]
     cones: [soc, psd]
     duals: native
+
+  arrow:  # our interior-point method for robust networks, and the default for them
+    adapter: arrow
+    package: scipy
+    install: pip install scipy
+    roles: [subproblem]
+    cones: [psd]
+    duals: native

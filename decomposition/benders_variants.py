@@ -51,7 +51,7 @@ def solve_by_benders(run: Run, screen: bool = False, single_tree: bool = False) 
     choice.require_cuts(subproblem)
     master_model = build_master(model) if settings.master_model is None else clone(settings.master_model)
     master = Master(master_model, subproblem, run, lazy=single_tree)
-    oracle = choice.open_oracle(subproblem, run, fastest=screen)
+    oracle = choice.open_oracle(subproblem, run, fastest=screen or subproblem.shortcuts.is_robust)
     if single_tree and not master.solver.takes_lazy_cuts:
         able = " or ".join(f'master="{name}"' for name, s in run.roles.registry.items() if s.lazy_cuts)
         raise Refusal(f"{master.solver.name} takes no lazy cuts, as single_tree needs. Use {able}.")
@@ -62,7 +62,7 @@ def solve_by_benders(run: Run, screen: bool = False, single_tree: bool = False) 
 
     first = master.first_point(settings.start)
     point: np.ndarray | None = first
-    if master.screen and settings.start is None and subproblem.radio.form.is_semidefinite:
+    if master.screen and settings.start is None and subproblem.network.is_semidefinite:
         master.separate(first)  # the SDP of all stations is the slowest of all, so only screen it
         point = master.next_point()
     # Beside lazy rows, SCIP's propagation of nonlinear ones cuts off feasible points.

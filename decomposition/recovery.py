@@ -65,7 +65,7 @@ class LocalSearch:
         outcome = self._solve(awake, cutoff)
         certificate = outcome.certificate
         # Semidefinite problems are small, and their tightest cuts say nothing of sleeping stations.
-        if not run.problem.radio.form.is_semidefinite:
+        if not (run.problem.radio.form.is_semidefinite or run.problem.shortcuts.is_robust):
             certificate = _near(certificate, awake)
         kinds = certificate.optimality, certificate.feasibility
         self.known.append([np.column_stack([cuts.constants, cuts.coefficients]) for cuts in kinds])

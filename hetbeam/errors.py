@@ -11,3 +11,7 @@ class InputError(HetbeamError, ValueError):
 
 class Refusal(HetbeamError):
     """The input is sound, but this method or solver cannot take it."""
+
+
+class TooLarge(Refusal):
+    """One solve would not fit in memory. A search may go on without it."""

@@ -21,6 +21,11 @@ def build_semidefinite(network: Network) -> pyo.ConcreteModel:
 
 def add_covariances(model: Any, network: Network) -> None:
     """Build into any block that has had `add_stations`."""
+    add_covariance_variables(model, network)
+    add_covariance_rows(model, network)
+
+
+def add_covariance_variables(model: Any, network: Network) -> None:
     # The upper triangle of X. Non-coherent stations send separate streams, so X is block diagonal.
     antennas = list(model.antennas)
     coherent = network.transmission == "coherent"
@@ -35,6 +40,9 @@ def add_covariances(model: Any, network: Network) -> None:
             if (s, n, u) in foreign or (t, m, u) in foreign:
                 entry.fix(0)
 
+
+def add_covariance_rows(model: Any, network: Network) -> None:
+    antennas = list(model.antennas)
     radius = dict(zip(model.users, network.error_radius.tolist(), strict=True))  # ξ
     model.multiplier = pyo.Var([u for u in model.users if radius[u]], within=pyo.NonNegativeReals)  # τ
 

@@ -63,7 +63,7 @@ def keep_integer_part(model: Any) -> None:
     for component in list(model.component_objects((pyo.Constraint, pyo.Objective, HermitianPSD))):
         if len(component) and not any(data.active for data in component.values()):
             component.parent_block().del_component(component)
-    beams = [part for part in map(model.component, _BEAM_PARTS) if part is not None]
+    beams = [part for part in model.component_objects(descend_into=False) if part.name in _BEAM_PARTS]
     others = model.component_data_objects((pyo.Constraint, pyo.Objective, pyo.Expression))
     mentioned = (variables_in(d.expr) for d in others if d.parent_component().name not in _BEAM_PARTS)
     if not any(v.fixed for part in beams if part.ctype is pyo.Var for v in part.values()) and not any(

@@ -24,8 +24,10 @@ def case(name):
     return hetbeam.load(CASES / f"{name}.json")
 
 
-def solvers_for(role):
-    return [name for name in SOLVERS if role in REGISTRY[name].roles]
+def solvers_for(role, cone=None):
+    return [
+        name for name in SOLVERS if role in REGISTRY[name].roles and cone in (None, *REGISTRY[name].cones)
+    ]
 
 
 def sinr_through(network, channel, beams):

@@ -11,7 +11,7 @@ from hetbeam.decomposition.edited.relaxation import EditedRelaxation
 from hetbeam.decomposition.oracles.conic import ConicOracle
 from hetbeam.decomposition.oracles.oracle import Oracle
 from hetbeam.decomposition.tree.leaves import Leaf, Verdict
-from hetbeam.errors import Refusal
+from hetbeam.errors import Refusal, TooLarge
 from hetbeam.problem.size import terms
 from hetbeam.proof.certificates import Cuts
 from hetbeam.proof.outcome import Outcome
@@ -20,6 +20,7 @@ from hetbeam.run.run import Run
 FIRST_PATIENCE = 12  # leaves that a plane may misjudge before the search starts again on a better one
 TERM_S = 4e-6  # to build and read one term of the beams' rows
 FLOPS = 1e9  # of dense algebra called from Python, for the nominal time of a look
+UNDECIDED = "Some patterns stay undecided: they need a conic solver, and the network is too large."
 
 
 class EditJudge:
@@ -56,7 +57,11 @@ class EditJudge:
         ledger = self.run.ledger
         if self.conic is None or leaf.bound >= ledger.cutoff:
             return Verdict(leaf.bound)
-        outcome = self.conic.solve(1.0 * leaf.active, ledger.cutoff)
+        try:
+            outcome = self.conic.solve(1.0 * leaf.active, ledger.cutoff)
+        except TooLarge:
+            self.run.note(UNDECIDED)
+            return Verdict(leaf.bound)
         ledger.enter(outcome)
         self._conic_verdicts[leaf.active.tobytes()] = outcome.bound, _cost(outcome)
         return Verdict(
@@ -80,10 +85,14 @@ class EditJudge:
         try:
             problem = run.problem.with_beams()
         except Refusal:
-            run.note("Some patterns stay undecided: they need a conic solver, and the network is too large.")
+            run.note(UNDECIDED)
             return None
         solver = run.roles.registry.choose("subproblem", problem.program.needs())
-        run.roles.used |= {"screen": "kernel", "subproblem": solver.name}
+        run.roles.used |= (
+            {"fallback": solver.name}
+            if self.relaxation.robust
+            else {"screen": "kernel", "subproblem": solver.name}
+        )
         return ConicOracle(problem, run, solver)
 
 

@@ -11,6 +11,7 @@ from hetbeam.conic.program import Cone
 from hetbeam.decomposition.edited.side_rows import Plane, Point, SideRows, side_program
 from hetbeam.decomposition.edited.tangents import best_tangent, separated, standard_problem
 from hetbeam.decomposition.oracles import prices
+from hetbeam.decomposition.oracles.robust_solver import RobustSolver
 from hetbeam.errors import Refusal
 from hetbeam.kernel.pattern import solve_pattern
 from hetbeam.kernel.priced import solve_priced
@@ -47,6 +48,10 @@ class EditedRelaxation:
         assert problem.shortcuts.relaxation is not None
         self.kernel = problem.shortcuts.relaxation
         self.power = read_power_rows(problem)
+        self.robust: RobustSolver | None = None
+        if problem.shortcuts.is_robust:
+            solver = run.roles.choose("subproblem", {}, "arrow")
+            self.robust = RobustSolver(run, problem.network, problem.radio.served, solver)
         self.learnt: list[Plane] = []  # rows that follow from the side rows
         self.tangents: list[Plane] = []  # below the objective, from the patterns that were solved
 
@@ -119,15 +124,29 @@ class EditedRelaxation:
         gain = np.sqrt(np.bincount(radio.station_of_column, squares, len(powers)) * self.kernel.cap)
         return replace(plane, wake=plane.wake - gain)
 
-    def solve(self, active: np.ndarray, start: np.ndarray | None = None) -> Outcome:
-        """A bound for the pattern, and a plan if the kernel's beams turn out to meet the whole model."""
+    def solve(
+        self,
+        active: np.ndarray,
+        start: np.ndarray | None = None,
+        sdp_seconds: float = 0.0,
+        polish: bool = False,
+    ) -> Outcome:
+        """A bound for the pattern, and a plan if the kernel's beams turn out to meet the whole model.
+
+        In a robust network, an SDP that would take more than `sdp_seconds` is left to the adversary.
+        With `polish` the pattern is solved even though it cannot beat the best plan by more than the gap.
+        """
         outcome, plane, ledger = Outcome(Certificate.none(len(active))), self.plane, self.run.ledger
+        cutoff = inf if polish else ledger.cutoff
         for attempt in range(MAX_ROUNDS):
             kernel, offset = self.standard(plane)
             fixed, rows = offset + kernel.wake_cost @ active, self.rows()
-            solution = solve_priced(kernel, rows, active, start, ledger.cutoff - fixed)
+            if self.robust is None:
+                solution = solve_priced(kernel, rows, active, start, cutoff - fixed)
+            else:
+                solution = self.robust.solve(kernel, rows, active, start, cutoff - fixed, sdp_seconds)
             outcome.bound = max(outcome.bound, solution.bound + fixed)
-            if solution.beams is None or (outcome.bound >= ledger.cutoff and not active.all()):
+            if solution.beams is None or (outcome.bound >= cutoff and not active.all()):
                 break
             tangent = self._complete(outcome, active, solution)
             if len(self.rows()) > len(rows):
@@ -157,7 +176,9 @@ class EditedRelaxation:
         if side.parts and not isinstance(found, Plan):
             found = verified(problem, np.where(abs(x) < SOLVER_ZERO, 0, x), beams)
         if isinstance(found, Plan):
-            found = replace(found, prices=self._prices(active, solution, beams, tangent))
+            found = replace(
+                found, prices=self._prices(active, solution, beams, tangent), ranks=solution.ranks
+            )
         outcome.take(found)
         if (
             tangent is None

@@ -6,6 +6,7 @@ from hetbeam.conic.program import name_of
 from hetbeam.decomposition.oracles.conic import ConicOracle
 from hetbeam.decomposition.oracles.kernel import KernelOracle
 from hetbeam.decomposition.oracles.oracle import Oracle
+from hetbeam.decomposition.oracles.robust import RobustOracle
 from hetbeam.errors import Refusal
 from hetbeam.problem.problem import Problem
 from hetbeam.run.run import Run
@@ -14,14 +15,26 @@ from hetbeam.run.run import Run
 def open_oracle(problem: Problem, run: Run, fastest: bool = False) -> Oracle:
     """The oracle of the solver that was named. With none, the default conic solver's, or the `fastest`."""
     require_cuts(problem)
-    obstacle = problem.shortcuts.kernel_obstacle
-    default = "kernel" if fastest and not obstacle else None
+    shortcuts, default = problem.shortcuts, None
+    if fastest and not shortcuts.kernel_obstacle:
+        default = "kernel"
+    elif fastest and shortcuts.is_robust and shortcuts.fits_robust_solver:
+        default = "arrow"
     solver = run.roles.choose("subproblem", problem.program.needs(), default)
-    if solver.adapter != "kernel":
-        return ConicOracle(problem, run, solver)
-    if obstacle:
-        raise Refusal(f'The kernel cannot take this model: {obstacle}. Use method="auto".')
-    return KernelOracle(problem, run)
+    if solver.adapter == "kernel":
+        if shortcuts.kernel_obstacle:
+            raise Refusal(
+                f'The kernel cannot take this model: {shortcuts.kernel_obstacle}. Use method="auto".'
+            )
+        return KernelOracle(problem, run)
+    if solver.adapter == "arrow":
+        if not shortcuts.fits_robust_solver:
+            why = shortcuts.edit_obstacle if problem.network.is_semidefinite else "it is not semidefinite"
+            raise Refusal(
+                f'{solver.name} cannot take this model: {why}. Use method="auto" and name no solver.'
+            )
+        return RobustOracle(problem, run, solver)
+    return ConicOracle(problem, run, solver)
 
 
 def cut_obstacle(problem: Problem) -> str | None:
@@ -37,7 +50,7 @@ def nonconic_obstacle(row: object) -> str:
 
 def covariance_obstacle(problem: Problem) -> str | None:
     """The cuts of a semidefinite model rest on these rows."""
-    if not problem.radio.form.is_semidefinite:
+    if not (problem.radio.form.is_semidefinite and problem.radio.form.has_beams):
         return None
     network = problem.network
     for name, members in (("radiation", network.station_names), ("covariance_psd", network.user_names)):

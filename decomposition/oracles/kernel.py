@@ -76,5 +76,7 @@ def kernel_plan(problem: Problem, solution: PatternSolution, pattern: np.ndarray
     found = verified(problem, problem.point(pattern), beams)
     if not isinstance(found, Plan):
         return found
-    ranks = problem.radio.served.astype(int).tolist() if problem.network.is_semidefinite else None
+    ranks = solution.ranks
+    if ranks is None and problem.network.is_semidefinite:
+        ranks = problem.radio.served.astype(int).tolist()
     return replace(found, prices=prices.from_kernel(problem.radio, solution, beams), ranks=ranks)

@@ -26,6 +26,8 @@ def from_kernel(radio: Radio, solution: PatternSolution, beams: np.ndarray) -> P
     signal = physics.received_w(network, network.channel, beams).diagonal() / network.noise_w
     per_log_target = np.zeros(len(signal))
     per_log_target[radio.served] = solution.uplink * (signal / network.sinr_target)[radio.served]
+    if solution.target_prices is not None:
+        per_log_target[radio.served] = solution.target_prices
     return _named(radio, beams, per_log_target, solution.cap_duals)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from hetbeam.decomposition.edited.judge import EditJudge
 from hetbeam.decomposition.edited.relaxation import EditedRelaxation, NotRelaxed
+from hetbeam.decomposition.edited.robust_judge import RobustJudge
 from hetbeam.decomposition.oracles.kernel import kernel_plan
 from hetbeam.decomposition.tree.leaves import Judge, Leaf
 from hetbeam.kernel.problem import KernelProblem, PowerRows
@@ -52,9 +53,16 @@ def tree(run: Run) -> None:
 
 def _search_edited(run: Run, relaxation: EditedRelaxation) -> None:
     """Search under one plane, and start again under a better one whenever it misjudges too many leaves."""
-    ledger, rules, judge = run.ledger, run.problem.rules, EditJudge(run, relaxation)
+    ledger, rules = run.ledger, run.problem.rules
+    judge = (RobustJudge if relaxation.robust else EditJudge)(run, relaxation)
     ledger.raise_bound(relaxation.floor)
-    if rules.allow(rules.upper):  # so that a search that is cut short still has a plan
+    # All stations come first, so that a search that is cut short still has a plan.
+    if isinstance(judge, RobustJudge):
+        judge.try_all_awake()
+        if ledger.is_infeasible:
+            run.record(rules.upper)
+            return
+    elif rules.allow(rules.upper):
         ledger.offer(relaxation.solve(rules.upper).plan)
     start, ceiling = run.settings.start, inf
     while True:
@@ -67,6 +75,8 @@ def _search_edited(run: Run, relaxation: EditedRelaxation) -> None:
             start, ceiling = ledger.plan.active, ledger.objective
     if found.stopped == "iterations" and not ledger.plan and rules.allow(rules.upper):
         judge(Leaf(rules.upper, -inf, effort=1), inf)
+    if isinstance(judge, RobustJudge) and found.stopped in (None, "judge"):
+        judge.polish()
     note_stop(run, found)
 
 

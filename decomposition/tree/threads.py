@@ -108,7 +108,7 @@ class _Search:
         self.frontier, self.seed = frontier, seed
         self.deadline = np.inf if deadline is None else deadline
         self.referee = None if judge is None else Referee(frontier, judge, upper, self.deadline)
-        self.max_nodes = sys.maxsize if max_nodes is None else int(max_nodes)
+        self.max_nodes = sys.maxsize if max_nodes is None else min(int(max_nodes), sys.maxsize)
         self.stopped: str | None = None
         self.failure: Exception | None = None
         self.over = threading.Event()

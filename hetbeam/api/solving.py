@@ -94,9 +94,8 @@ def solve(
     tuned = _apply_native_options(roles.registry, solver_options or {}, named)
 
     in_parts = master_model is not None or subproblem_model is not None or cuts == "paper"
-    leaves_the_tree = method == "auto" and bool(named or options)
-    needs_beams = method != "auto" and METHODS[method].needs_beams
-    needs_beams = needs_beams or in_parts or leaves_the_tree or bool(named - {"kernel"})
+    # Another's solver gets the model's own rows. Otherwise the route builds them if its method needs them.
+    needs_beams = in_parts or any(s.adapter not in ("kernel", "arrow") for s in roles.named.values())
     with PauseGC():  # the collector would scan the growing model again and again
         read = read_problem(problem, extend, uncertainty, needs_beams)
     if gap is None:

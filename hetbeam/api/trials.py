@@ -11,14 +11,17 @@ import pyomo.environ as pyo
 
 from hetbeam.conic.program import key_of
 from hetbeam.decomposition.oracles.kernel import NO_CAP
+from hetbeam.decomposition.oracles.robust_solver import RobustSolver
 from hetbeam.errors import HetbeamError
 from hetbeam.kernel.pattern import solve_pattern
+from hetbeam.kernel.problem import KernelProblem
 from hetbeam.methods.routing import Route
 from hetbeam.models.cloning import clone
 from hetbeam.problem.problem import Problem
 from hetbeam.run.run import Run
 
 BUDGET_S = 20.0
+LEAST_TARGET_DB = -100.0  # that a network may have
 ANY_PLAN = 1e9  # a gap at which the first plan ends a solve
 LOOSE_CAPS = 1e4  # times the caps: as good as none, and still a size that conic solvers take
 
@@ -54,23 +57,36 @@ class Trials:
             is_plain = len(lifted) == len(self.edits) and not self.split_edit
             if verdict is False or (is_plain and not self.problem.network.error_radius.any()):
                 return verdict
+            if is_plain and kept.any():
+                return self._on_robust_solver(drop_db, kept, capped, may_wake)
         if self.run.settings.has_given_parts:
             return None  # a part that was given cannot follow a change of the targets
         return self._on_a_copy(drop_db, kept, capped, lifted)
 
     def _on_kernel(self, drop_db: float, kept: np.ndarray, capped: bool, awake: np.ndarray) -> bool | None:
+        if not kept[self.problem.radio.served].any():
+            return True
+        kernel = self._kernel(drop_db, kept)
+        kernel = kernel if capped else replace(kernel, cap=np.full(len(awake), NO_CAP))
+        return {"solved": True, "infeasible": False}.get(solve_pattern(kernel, awake).status)
+
+    def _on_robust_solver(
+        self, drop_db: float, kept: np.ndarray, capped: bool, awake: np.ndarray
+    ) -> bool | None:
+        network, kernel = self.problem.network, self._kernel(drop_db, kept)
+        network = network.replace(sinr_db=(network.sinr_db - drop_db).clip(LEAST_TARGET_DB))
+        solver = RobustSolver(self.run.side_run(self.problem, self.budget.child()), network, kept)
+        return solver.is_feasible(kernel if capped else replace(kernel, cap=LOOSE_CAPS * kernel.cap), awake)
+
+    def _kernel(self, drop_db: float, kept: np.ndarray) -> KernelProblem:
         kernel, kept = self.problem.shortcuts.relaxation, kept[self.problem.radio.served]
         assert kernel is not None
-        if not kept.any():
-            return True
-        changed = replace(
+        return replace(
             kernel,
             channel=np.ascontiguousarray(kernel.channel[:, kept]),
             target=kernel.target[kept] * 10 ** (-drop_db / 10),
             user_cell=kernel.user_cell[kept],
-            cap=kernel.cap if capped else np.full(len(awake), NO_CAP),
         )
-        return {"solved": True, "infeasible": False}.get(solve_pattern(changed, awake).status)
 
     def _on_a_copy(self, drop_db: float, kept: np.ndarray, capped: bool, lifted: list[str]) -> bool | None:
         network, served = self.problem.network, self.problem.radio.served

@@ -98,3 +98,6 @@ class PatternSolution:
     cap_duals: np.ndarray | None = None  # μ
     power_cut: PowerCut | None = None
     row_duals: np.ndarray | None = None  # ν, if there were power rows
+    # Of a robust network: θ's slope in the logarithm of each target, and the ranks of the covariances.
+    target_prices: np.ndarray | None = None
+    ranks: list[int] | None = None

@@ -45,7 +45,7 @@ class Route:
 
     def _solve(self, run: Run, is_auto: bool) -> None:
         method = METHODS[self.method]
-        if self.method != "tree" and (method.needs_beams or run.problem.shortcuts.kernel_obstacle):
+        if self.method != "tree" and _needs_beams(run, self.method):
             run.problem = run.problem.with_beams()
         if is_auto and self.method == "monolithic" and not run.roles.named:
             offer_all_awake(run)
@@ -59,13 +59,27 @@ class Route:
         if self.split_edit:
             run.note(f"Benders, because {self.split_edit}.")
             return "benders"
-        if named.keys() - {"solver"} or settings.cuts == "paper" or settings.options:
+        if settings.cuts == "paper" or settings.options:
+            return "benders"
+        # The robust solver has no use for a master, which would only slow it down.
+        is_arrow = all(solver.adapter == "arrow" for solver in named.values()) and "master" not in named
+        if named and is_arrow and problem.shortcuts.is_robust:
+            named = {}
+        if named.keys() - {"solver"}:
             return "benders"
         if named:
             able = run.roles.registry.able("monolithic", problem.program.needs())
             return "monolithic" if named["solver"].name in able else "benders"
         obstacle = EXACT["tree"].obstacle(problem)
         return _instead_of_the_tree(run, obstacle) if obstacle else "tree"
+
+
+def _needs_beams(run: Run, method: str) -> bool:
+    """Whether the method will read the standard rows. Our robust solver builds them if it needs them."""
+    shortcuts = run.problem.shortcuts
+    if shortcuts.is_robust and shortcuts.fits_robust_solver and method != "monolithic":
+        return method == "benders" and shortcuts.edit_obstacle is not None
+    return METHODS[method].needs_beams or shortcuts.kernel_obstacle is not None
 
 
 def _instead_of_the_tree(run: Run, obstacle: str) -> str:
@@ -82,7 +96,7 @@ def _instead_of_the_tree(run: Run, obstacle: str) -> str:
 
 def _fastest_benders(run: Run) -> None:
     """A named solver is there to be measured, so nothing is done for it, unless it would face many SDPs."""
-    is_semidefinite = run.problem.radio.form.is_semidefinite
+    is_semidefinite = run.problem.network.is_semidefinite
     if run.settings.cuts == "paper" or (run.roles.named and not is_semidefinite):
         solve_by_benders(run)
     else:
@@ -94,10 +108,11 @@ def _check_solvers(run: Run, method: str) -> None:
     """A named solver always runs, so refuse one that this method has no place for."""
     if run.settings.cuts == "paper" and method != "benders":
         raise Refusal(f'cuts="paper" belongs to Benders, not to {method}. Use method="benders".')
-    named = run.roles.named
+    named, own = run.roles.named, "arrow" if run.problem.shortcuts.is_robust else "kernel"
     for argument, solver in named.items():
-        if method == "tree" and (argument == "master" or solver.adapter != "kernel"):
-            raise Refusal(f'The tree runs on the kernel alone. For {solver.name}, use method="auto".')
+        if method == "tree" and (argument == "master" or solver.adapter != own):
+            runs_on = "the kernel" if own == "kernel" else own
+            raise Refusal(f'The tree runs on {runs_on} alone. For {solver.name}, use method="auto".')
         if method == "monolithic" and argument != "solver":
             raise Refusal(f'monolithic has no {argument} solver. Use method="benders", or drop {argument}=.')
     if (general := named.get("solver")) and method == "monolithic":

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hetbeam.network.network import Network
@@ -36,8 +38,14 @@ def received_w(network: Network, channels: np.ndarray, beams: np.ndarray) -> np.
     return heard
 
 
-def worst_case(forms: np.ndarray, centres: np.ndarray, radii: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Minimise each gᴴ·form·g over ‖g − centre‖ ≤ radius: bounds that are tight to round-off, and minimisers.
+class Worst(NamedTuple):
+    values: np.ndarray  # lower bounds, tight to round-off
+    points: np.ndarray  # where they are reached
+    tau: np.ndarray  # the multipliers of the balls, as in the S-procedure
+
+
+def worst_case(forms: np.ndarray, centres: np.ndarray, radii: np.ndarray) -> Worst:
+    """Minimise each gᴴ·form·g over ‖g − centre‖ ≤ radius.
 
     This is the trust-region problem. Its dual has one variable, τ, and any τ gives a lower bound.
     """
@@ -62,24 +70,28 @@ def worst_case(forms: np.ndarray, centres: np.ndarray, radii: np.ndarray) -> tup
     spare = np.sqrt((radii**2 - (abs(errors[:, 1:]) ** 2).sum(axis=1)).clip(0))
     errors[:, 0] = np.where(shift[:, 0] > 0, spare * np.exp(1j * np.angle(c[:, 0])), errors[:, 0])
     bounds = (values * tau / (shifted + step) * abs(c) ** 2).sum(axis=1) - tau[:, 0] * radii**2
-    return bounds * scale[:, 0], centres + np.einsum("kna,ka->kn", vectors, errors)
+    return Worst(
+        bounds * scale[:, 0], centres + np.einsum("kna,ka->kn", vectors, errors), (tau * scale)[:, 0]
+    )
 
 
-def worst_margins(network: Network, beams: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def worst_margins(network: Network, beams: np.ndarray, targets: np.ndarray) -> Worst:
     """Each user's least signal/target − interference in W, and the channel at which it occurs."""
     weights = _weights(targets)
     margins = (received_w(network, network.channel, beams) * weights).sum(axis=1)
-    channels = network.channel.copy()
+    channels, tau = network.channel.copy(), np.zeros(len(margins))
     robust, live = np.flatnonzero(network.error_radius), np.flatnonzero(beams.any(axis=1))
     if not (len(robust) and len(live)):
-        return margins, channels
+        return Worst(margins, channels, tau)
     sent, stream = beams[live], stream_of_antenna(network)[live]  # an error on a silent antenna does nothing
     for users in np.array_split(robust, min(len(robust), 1 + len(robust) * len(live) ** 2 // BATCH_ENTRIES)):
         forms = (sent * weights[users, None]) @ sent.conj().T * (stream[:, None] == stream)
         at = np.ix_(live, users)
-        margins[users], worst = worst_case(forms, network.channel[at].T, network.error_radius[users])
+        margins[users], worst, tau[users] = worst_case(
+            forms, network.channel[at].T, network.error_radius[users]
+        )
         channels[at] = worst.T
-    return margins, channels
+    return Worst(margins, channels, tau)
 
 
 def sinr(network: Network, beams: np.ndarray) -> np.ndarray:
@@ -94,7 +106,7 @@ def sinr(network: Network, beams: np.ndarray) -> np.ndarray:
     ratio = through(network.channel)
     for _ in range(50 if network.error_radius.any() else 0):  # Dinkelbach's iteration for a least ratio
         previous = ratio
-        ratio = np.minimum(ratio, through(worst_margins(network, beams, np.maximum(ratio, 1e-30))[1]))
+        ratio = np.minimum(ratio, through(worst_margins(network, beams, np.maximum(ratio, 1e-30)).points))
         if (ratio >= previous * (1 - 1e-12)).all():
             break
     return ratio
@@ -107,7 +119,7 @@ def decibels(ratio: np.ndarray) -> np.ndarray:
 
 def missed_targets(network: Network, beams: np.ndarray) -> np.ndarray:
     """For each user, whether some channel within their radius leaves them below target."""
-    margins, _ = worst_margins(network, beams, network.sinr_target * (1 - TOLERANCE))
+    margins = worst_margins(network, beams, network.sinr_target * (1 - TOLERANCE)).values
     return ~(margins >= network.noise_w)
 
 
@@ -116,7 +128,7 @@ def fit_powers(network: Network, beams: np.ndarray, served: np.ndarray) -> np.nd
     targets = network.sinr_target
     weights = _weights(targets)
     for _ in range(30):  # each pass solves for the present worst channels; they settle in a few
-        gains = received_w(network, worst_margins(network, beams, targets)[1], beams) * weights
+        gains = received_w(network, worst_margins(network, beams, targets).points, beams) * weights
         gains /= network.noise_w[:, None]
         try:
             factors = np.linalg.solve(gains[np.ix_(served, served)], 1 - gains[served] @ ~served)

@@ -29,10 +29,14 @@ BEAM_LAYERS = (
     Layer(("beam_re", "beam_im"), check_variables, misocp.add_beam_variables),
     Layer(("heard_re", "heard_im", "sinr", "phase", "radiation"), check_size, misocp.add_beam_rows),
 )
-_COVARIANCE_NAMES = ("antenna_pairs", "distinct_pairs", "covariance_re", "covariance_im", "multiplier")
 COVARIANCE_LAYERS = (
     Layer(
-        (*_COVARIANCE_NAMES, "covariance_psd", "sinr", "radiation"), check_size, semidefinite.add_covariances
+        ("antenna_pairs", "distinct_pairs", "covariance_re", "covariance_im"),
+        check_variables,
+        semidefinite.add_covariance_variables,
+    ),
+    Layer(
+        ("multiplier", "covariance_psd", "sinr", "radiation"), check_size, semidefinite.add_covariance_rows
     ),
 )
 # The methods of a Pyomo block that all its others use to list, copy or remove components.

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from hetbeam.conic.program import HEADS, Cone
 from hetbeam.kernel.problem import PowerRows
-from hetbeam.problem.forms import Beams
+from hetbeam.problem.forms import Beams, Covariances
 from hetbeam.problem.problem import Problem
 
 RANK_TOLERANCE = 1e-8  # of the largest singular value, so 1e-16 of the power
@@ -108,6 +108,9 @@ class _Reader:
 
     def rooms(self, cone: Cone) -> list[_Room]:
         """Nothing, if the cone's heads hold other variables or it is a rule on `active` alone."""
+        if isinstance(self.form, Covariances) and self._on_covariances(cone).any():
+            head = self._affine(cone.rows.start, apart=self.form.columns)
+            return [] if head is None else [_Room(head, np.eye(1, 1 + self.stations)[0])]
         heads = [self._affine(cone.rows.start + head) for head in range(HEADS.get(cone.kind, 0))]
         terms = [head for head in heads if head is not None]
         if not terms or len(terms) < len(heads):
@@ -132,8 +135,11 @@ class _Reader:
         room[0] -= self.program.b[tail] @ self.program.b[tail]
         return [_Room(room, slope)]
 
-    def _affine(self, row: int) -> np.ndarray | None:
+    def _affine(self, row: int, apart: np.ndarray | None = None) -> np.ndarray | None:
         columns, coefficients = self.program.terms_of(row)
+        if apart is not None:
+            kept = ~np.isin(columns, apart)
+            columns, coefficients = columns[kept], coefficients[kept]
         if (columns >= 2 * self.stations).any():
             return None
         terms = np.zeros(1 + 2 * self.stations)
@@ -143,6 +149,8 @@ class _Reader:
     def power(self, cone: Cone) -> tuple[np.ndarray, np.ndarray] | None:
         """A diagonal and receivers whose power is at most the squares in the cone. None if there are none."""
         form, A = self.form, self.program.A
+        if isinstance(form, Covariances) and (weights := self._on_covariances(cone)).any():
+            return self._shared_matrix(form.gradients(weights))
         if cone.size == 1:
             return np.zeros(len(self.nobody)), self.nobody
         pointers = A.indptr[cone.rows.start + HEADS[cone.kind] : cone.rows.stop + 1]
@@ -160,6 +168,30 @@ class _Reader:
                 sparse.csc_array((values[~alone], (row[~alone], places[~alone])), shape)
             )
         return (diagonal, receivers) if diagonal.any() or receivers.size else None
+
+    def _on_covariances(self, cone: Cone) -> np.ndarray:
+        """For each column, its weight on the smaller side of an inequality, if it is a covariance."""
+        weights = np.zeros(len(self.program.cost))
+        if cone.kind == "nonneg":
+            columns, coefficients = self.program.terms_of(cone.rows.start)
+            weights[columns] = -coefficients * np.isin(columns, self.form.columns)
+        return weights
+
+    def _shared_matrix(self, matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        """Σₖ tr(QₖXₖ) as a diagonal or as receivers, if every Qₖ is one Q ⪰ 0 on the user's antennas."""
+        usable = self.radio.usable.T
+        seen = usable[:, :, None] & usable[:, None, :]
+        Q = (matrices * seen).sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
+        if abs((matrices - Q) * seen).max() > SAME * abs(Q).max():
+            return None
+        diagonal = Q.diagonal().real
+        if np.count_nonzero(Q) == np.count_nonzero(diagonal):
+            return (diagonal, self.nobody) if (diagonal >= 0).all() else None
+        values, vectors = np.linalg.eigh(Q)
+        if values[0] < -SAME * values[-1]:
+            return None
+        strong = values > SAME * values[-1]
+        return 0 * diagonal, vectors[:, strong] * np.sqrt(values[strong])
 
     def _diagonal(self, places: np.ndarray, values: np.ndarray) -> np.ndarray:
         """For each antenna, the least weight that the squares of single columns give any of its links."""

@@ -48,7 +48,7 @@ class Shortcuts:
         if not form.is_semidefinite:
             return None
         for k, user in enumerate(radio.network.user_names):
-            if k not in radio.standard["covariance_psd"]:
+            if form.has_beams and k not in radio.standard["covariance_psd"]:
                 return f"'covariance_psd[{user}]' is missing or changed"
         stream = stream_of_antenna(radio.network)
         entries = (np.bincount(stream) ** 2).sum() * len(radio.served)
@@ -67,9 +67,25 @@ class Shortcuts:
     @cached_property
     def kernel_obstacle(self) -> str | None:
         """Why the kernel cannot give the beams of a pattern."""
-        program, radio, form = self._program, self._radio, self._radio.form
-        if radio.network.error_radius.any():
+        if self.is_robust:
             return "'sinr' is semidefinite in a robust network"
+        return self.edit_obstacle
+
+    @property
+    def is_robust(self) -> bool:
+        return bool(self._radio.network.error_radius.any())
+
+    @property
+    def fits_robust_solver(self) -> bool:
+        """Whether it is semidefinite, and has a relaxation that the users' radii can make robust."""
+        return (
+            self._radio.network.is_semidefinite and self.relaxation is not None and self.objective_fits_kernel
+        )
+
+    @cached_property
+    def edit_obstacle(self) -> str | None:
+        """The edit that makes a pattern's problem more than the standard one, robust or not."""
+        program, radio, form = self._program, self._radio, self._radio.form
         if program.nonconic:
             return f"'{name_of(program.nonconic[0].source)}' is not a convex cone"
         for cone in self._added:
@@ -101,8 +117,10 @@ class Shortcuts:
     def tree_obstacle(self) -> str | None:
         """Why the tree cannot search the model, not even with a judge for its leaves."""
         program, radio = self._program, self._radio
-        if radio.network.is_semidefinite or program.nonconic:
-            return self.standard_obstacle
+        if program.nonconic or (radio.network.is_semidefinite and not self.is_robust):
+            return self.edit_obstacle or self.standard_obstacle
+        if self.is_robust and program.cost[2 * len(radio.capped) : len(radio.form.variables)].any():
+            return f"the objective '{self._objective}' holds covariances"
         if self._relaxation_obstacle:
             return self._relaxation_obstacle
         if len(added := np.flatnonzero(program.integer)[len(radio.capped) :]):

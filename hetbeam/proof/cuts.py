@@ -15,6 +15,7 @@ import numpy as np
 from hetbeam.conic.cones import into_dual_cones
 from hetbeam.conic.repair import ROUND_OFF, repair
 from hetbeam.kernel.problem import PowerCut
+from hetbeam.problem.forms import NoBeams
 from hetbeam.problem.problem import Problem
 from hetbeam.problem.restriction import NO_SWITCH
 from hetbeam.proof.certificates import UNLIMITED, Certificate, Cuts
@@ -49,7 +50,7 @@ class CutMaker:
             program, unused = replace(program, lower=lower, upper=upper), unused | fixed
             cap[fixed[form.radiated]] = 0
         self.program = program
-        self.stations = STATIONS_OF[type(form)](radio, capped, cap, unused)
+        self.stations = STATIONS_OF[type(form) if form.has_beams else NoBeams](radio, capped, cap, unused)
 
         kept = [*radio.standard["radiation"].values(), *radio.standard["covariance_psd"].values()]
         kept += [cone for l, cone in radio.standard["power_cap"].items() if radio.metered[l]]

@@ -22,7 +22,7 @@ def test_reference_case(name):
 
 
 @pytest.mark.parametrize("name", AWKWARD)
-@pytest.mark.parametrize("solver", [name for name in solvers_for("subproblem") if name != "xpress"])
+@pytest.mark.parametrize("solver", [name for name in solvers_for("subproblem", "soc") if name != "xpress"])
 def test_each_subproblem_solver(solver, name):
     """These are over Xpress's free licence. The tests of cuts run it on smaller networks."""
     assert assert_solves(name, subproblem=solver).solvers["subproblem"] == solver

@@ -17,7 +17,9 @@ NETWORKS = {
 }
 CASES = [("nominal", solver) for solver in SOLVERS] + [("cells", "kernel"), ("cells", "clarabel")]
 CASES += [("noncoherent", "kernel")]
-CASES += [(variant, solver) for variant in ("robust", "noncoherent") for solver in ("clarabel", "scs")]
+CASES += [
+    (variant, solver) for variant in ("robust", "noncoherent") for solver in ("clarabel", "scs", "arrow")
+]
 
 
 def slope(network, result, change, step=2e-3):

@@ -75,7 +75,7 @@ def test_the_worst_case_is_attained_inside_the_ball(seed, radius, orthogonal):
     basis = np.linalg.qr(rng.normal(size=(4, 4, 2)) @ [1, 1j])[0]
     form = (basis * [-2, rng.normal(), 0, 3]) @ basis.conj().T
     centre = basis @ (rng.normal(size=4) * [not orthogonal, 1, 1, 1])
-    (bound,), (worst,) = physics.worst_case(form[None], centre[None], np.array([radius]))
+    (bound,), (worst,), _ = physics.worst_case(form[None], centre[None], np.array([radius]))
     assert np.linalg.norm(worst - centre) <= radius * (1 + 1e-9)
     assert bound == pytest.approx((worst.conj() @ form @ worst).real, abs=1e-8)
 
@@ -86,7 +86,7 @@ def test_rounding_a_matrix_of_higher_rank_gives_beams_that_verify():
         hetbeam.solve(network, extend=lambda m, n, s=s: m.active[s].fix(0)).beams for s in ("s0", "s1", "s2")
     ]
     mixture = np.mean([np.einsum("ik,jk->kij", w, w.conj()) for w in beams], axis=0)
-    rounding = Rounding(network, mixture)
+    rounding = Rounding(mixture, physics.stream_of_antenna(network))
     assert min(rounding.ranks) > 1
     draws = list(rounding.candidates(seed=1))
     assert len(draws) > 1 and np.array_equal(draws, list(rounding.candidates(seed=1)))
@@ -108,6 +108,6 @@ def test_a_rule_that_forces_a_higher_rank_never_returns_the_matrices():
     assert result.bound is not None and "ranks" in result.notes[-1]
 
 
-def test_an_sdp_too_large_for_memory_is_refused_before_it_is_built():
-    with pytest.raises(hetbeam.Refusal, match="GB of memory"):
-        hetbeam.solve(hetbeam.generate(61, 30), uncertainty=0.01)
+def test_a_model_too_large_for_memory_is_refused_before_it_is_built():
+    with pytest.raises(hetbeam.Refusal, match="too large to build"):
+        hetbeam.solve(hetbeam.generate(61, 30), uncertainty=0.01, subproblem="clarabel")

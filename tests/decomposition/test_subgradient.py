@@ -31,7 +31,7 @@ def test_it_finds_the_optimum_of_a_small_network_and_bounds_it(name, solver):
     result, best = solve(network, solver=solver), optimum(network)
     assert result.objective == pytest.approx(best.objective, rel=1e-5)
     assert max(step.bound for step in result.history) <= best.objective * (1 + 1e-7)
-    assert result.solvers["subproblem"] == ("clarabel" if solver or network.error_radius.any() else "kernel")
+    assert result.solvers["subproblem"] == (solver or ("arrow" if network.error_radius.any() else "kernel"))
 
 
 @pytest.mark.parametrize("solver", ["kernel", "clarabel", "ipopt"])

@@ -1,7 +1,6 @@
 """The robust SDP's own solver and its adversary, held to Clarabel on an independent statement of it."""
 
 from dataclasses import replace
-from functools import partial
 from math import inf
 
 import numpy as np
@@ -10,11 +9,12 @@ from enumeration import Pattern, small_network
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hetbeam.kernel.problem import KernelProblem
+from hetbeam.kernel.problem import KernelProblem, PowerRows
 from hetbeam.kernel.robust.adversary import screen
-from hetbeam.kernel.robust.general import on_general_solver
-from hetbeam.kernel.robust.problem import Duals, PowerRows, checked, on_awake
-from hetbeam.kernel.robust.sdp import solve_sdp
+from hetbeam.kernel.robust.general import general_method
+from hetbeam.kernel.robust.pattern import RobustPattern
+from hetbeam.kernel.robust.problem import Duals, checked
+from hetbeam.kernel.robust.sdp import INTERIOR, solve_sdp
 from hetbeam.kernel.robust.subspace import reduced
 from hetbeam.solvers.registry import load_registry
 
@@ -52,11 +52,14 @@ def problem_of(network, added=None):
         cells[3:],
         network.transmission == "coherent",
     )
-    return on_awake(nominal, network.error_radius / sigma, np.ones(3, bool), added)[0]
+    return RobustPattern(
+        nominal, network.error_radius / sigma, added or PowerRows.none(nominal), np.ones(3, bool)
+    ).problem
 
 
 def solved(problem, **limits):
-    return solve_sdp(problem, screen(problem).duals, **limits)
+    screened = screen(problem)
+    return solve_sdp(problem, screened.guess or screened.duals, **limits)
 
 
 def antenna_powers(solution):
@@ -114,7 +117,7 @@ def test_it_agrees_with_clarabel_under_an_antenna_cap_and_a_protected_receiver(f
     pattern = Pattern(network, [1, 1, 1])
     pattern.at_most(np.einsum("i,kiiv->v", loudest, pattern.covariances).real, limits[0])
     pattern.at_most(np.einsum("i,kijv,j->v", g.conj(), pattern.covariances, g).real, limits[1])
-    rows = PowerRows(np.array([loudest, 0 * loudest]), np.array([[0.0], [1.0]]), g[:, None], limits)
+    rows = PowerRows(np.array([loudest, 0 * loudest]), np.zeros((2, 3)), limits, g[:, None], np.array([1]))
     assert assert_agrees(problem_of(network, rows), pattern.solve()).bound > free.bound
 
 
@@ -144,7 +147,11 @@ def test_the_adversary_alone_rules_out_a_pattern_that_is_one_per_cent_too_dear(f
 def test_a_solve_that_is_cut_short_keeps_a_valid_bound_and_claims_nothing():
     problem = problem_of(network_of(1))
     least = solved(problem).bound
-    for limits in ({"most_iterations": 2}, {"deadline": 0.0}, {"cutoff": 0.5 * least}):
+    for limits in (
+        {"method": replace(INTERIOR, most_iterations=2)},
+        {"deadline": 0.0},
+        {"cutoff": 0.5 * least},
+    ):
         stopped = solved(problem, **limits)
         assert stopped.covariances is None and 0.5 * least <= stopped.bound <= least * (1 + 1e-7)
 
@@ -164,10 +171,10 @@ def test_like_antennas_shrink_to_the_number_of_users():
 @pytest.mark.parametrize("form", ["coherent", "noncoherent", "cells"])
 def test_a_general_solver_reaches_the_same_bound_and_the_same_proof_of_infeasibility(form):
     clarabel = load_registry().named("clarabel")
-    method = partial(on_general_solver, lambda program: clarabel.open(program, "subproblem").solve({}))
+    method = general_method(lambda program: clarabel.open(program, "subproblem").solve({}))
     problem = problem_of(network_of(1, form))
     ours, theirs = solved(problem), solved(problem, method=method)
     assert theirs.bound == pytest.approx(ours.bound, rel=1e-6)
     assert antenna_powers(theirs) == pytest.approx(antenna_powers(ours), rel=1e-2, abs=1e-4 * ours.bound)
     starved = problem_of(network_of(1, form).replace(max_power_w=ours.bound / 13))
-    assert solve_sdp(starved, screen(problem).duals, method=method).bound == inf
+    assert solve_sdp(starved, screen(problem).guess, method=method).bound == inf

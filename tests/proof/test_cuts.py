@@ -6,11 +6,11 @@ from itertools import product
 import numpy as np
 import pytest
 from enumeration import Pattern, small_network
-from reference import REGISTRY, solvers_for
+from reference import solvers_for
 
 import hetbeam
 from hetbeam.decomposition.oracles.choice import open_oracle
-from hetbeam.decomposition.oracles.screen import Screen
+from hetbeam.decomposition.oracles.screen import screen_for
 from hetbeam.problem.problem import Problem
 from hetbeam.run.roles import Roles
 from hetbeam.run.run import Run, Settings
@@ -27,8 +27,7 @@ NETWORKS = {
 MATRIX = [
     (kind, solver)
     for kind, network in NETWORKS.items()
-    for solver in solvers_for("subproblem")
-    if "psd" in REGISTRY[solver].cones or not network.is_semidefinite
+    for solver in solvers_for("subproblem", "psd" if network.is_semidefinite else "soc")
     if solver != "kernel" or not network.error_radius.any()
 ]
 
@@ -79,13 +78,13 @@ def test_the_papers_cut_says_nothing_of_patterns_that_wake_a_station(solver):
 def test_the_robust_screen_is_valid_and_nearly_tight():
     subproblem, truth = subproblem_of("robust", "clarabel"), true_values("robust")
     for pattern, value in zip(PATTERNS, truth, strict=True):
-        outcome = Screen(subproblem.problem, subproblem.run).solve(pattern)
+        outcome = screen_for(subproblem.problem, subproblem.run).solve(pattern)
         assert_valid(outcome.certificate, truth)
         if value < 30:
             assert outcome.bound == pytest.approx(value, rel=5e-3)
 
 
-@pytest.mark.parametrize("solver", [name for name in solvers_for("subproblem") if name != "kernel"])
+@pytest.mark.parametrize("solver", [name for name in solvers_for("subproblem", "soc") if name != "kernel"])
 def test_duals_are_stationary_and_complementary_with_one_sign(solver):
     subproblem = subproblem_of("tight caps", solver)
     problem, program = subproblem.problem, subproblem.problem.program

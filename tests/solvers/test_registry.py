@@ -17,12 +17,17 @@ NETWORK = small_network(stations=3, users=2)
 @pytest.mark.parametrize("name", SOLVERS)
 def test_a_named_solver_always_runs_whatever_the_limits_and_shows_its_log(name, capfd):
     beyond_any_range = {"seed": 2**31 - 1, "time_limit": 1e30, "max_iterations": 10**25}
-    result = hetbeam.solve(NETWORK, solver=name, threads=1, **beyond_any_range)
-    assert_optimal(result, optimum(NETWORK))
+    network = NETWORK
+    if REGISTRY[name].cones == ["psd"]:
+        network = small_network(stations=2, users=2).with_uncertainty(0.02)
+    result = hetbeam.solve(network, solver=name, threads=1, **beyond_any_range)
+    assert_optimal(result, optimum(network))
     assert name in result.solvers.values()
     with output_to(sys.stderr):  # which empties the buffers of C
         assert not capfd.readouterr().out
-        hetbeam.solve(NETWORK, solver=name, threads=1, log=True, max_iterations=1)
+        hetbeam.solve(
+            network, solver=name, threads=1, log=True, max_iterations=1 if network is NETWORK else None
+        )
     assert {"kernel": "scip", "cplex": "cpxparam"}.get(name, name) in capfd.readouterr().err.lower()
 
 

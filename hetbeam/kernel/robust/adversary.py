@@ -27,7 +27,8 @@ MARGIN = 1.001  # it aims this far above the cutoff, so that the checked bound i
 @dataclass(frozen=True)
 class Screened:
     bound: float  # valid; inf if the pattern is infeasible
-    duals: Duals | None = None  # the best that were found, unless a user is deaf
+    duals: Duals | None = None  # feasible ones that prove it, unless a user is deaf
+    guess: Duals | None = None  # to start the SDP from, unless the bound reached the cutoff
     beams: np.ndarray | None = None  # antennas × users: nearly robust, once their powers are fitted
 
 
@@ -46,16 +47,16 @@ def screen(problem: RobustProblem, cutoff: float = inf, uplink: np.ndarray | Non
             adversary.turn()
             value = adversary.value
             if adversary.is_beyond:
-                bound = checked(problem, adversary.duals)[0]
+                bound, duals = checked(problem, adversary.duals)
                 if bound >= cutoff:
-                    return Screened(bound, adversary.duals)
+                    return Screened(bound, duals)
                 continue
             change, last = abs(value - last), value
             if value > best or adversary.turns <= 2:  # the first values are too high: the filters lag
                 best, guess, beams = value, adversary.duals, adversary.beams
             if change < SETTLED * value and value + PATIENCE * change < enough:
                 break
-    return Screened(checked(problem, guess)[0], guess, beams)
+    return Screened(*checked(problem, guess), guess, beams)
 
 
 class Adversary:
@@ -68,8 +69,7 @@ class Adversary:
         antennas, users = problem.channel.shape
         self.problem, self.enough, self.turns = problem, enough, 0
         self.signs = np.diag(problem.beta) - 1  # row k weighs the beams as user k's target does
-        self.in_block = np.unique(problem.block)[:, None] == problem.block
-        self.may_use = problem.usable @ self.in_block.T
+        self.may_use = problem.usable @ problem.in_block.T
         self.uplink = np.zeros(users) if uplink is None else uplink
         self.errors = np.zeros((users, antennas, 2), dtype=complex)
         self.row_prices = np.zeros(len(problem.rows.limit))
@@ -107,9 +107,9 @@ class Adversary:
         received = (side_by_side * self.uplink.repeat(2)) @ adjoint(side_by_side)
         filters = np.linalg.inv(self.cost + received * problem.same_block) @ B
         # Within one block, the filter is the best mixture of those for the mean and for the spread.
-        gains, mixtures = np.linalg.eigh((adjoint(B)[:, None] * self.in_block[:, None]) @ filters[:, None])
+        gains, mixtures = np.linalg.eigh((adjoint(B)[:, None] * problem.in_block[:, None]) @ filters[:, None])
         block = np.where(self.may_use, gains[:, :, -1], -1).argmax(axis=1)
-        V = ((filters @ mixtures[each, block, :, -1:])[:, :, 0] * self.in_block[block]).T
+        V = ((filters @ mixtures[each, block, :, -1:])[:, :, 0] * problem.in_block[block]).T
         self.directions = V = V / np.sqrt((V.conj() * (self.cost @ V)).real.sum(axis=0))
         self.heard = adjoint(V) @ B  # user × beam × 2
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from math import inf
 
 import numpy as np
@@ -12,14 +13,30 @@ from scipy import sparse
 from hetbeam.conic.cones import to_matrix, to_vector
 from hetbeam.conic.program import Cone, Program
 from hetbeam.kernel.robust.newton import Cones, Coordinates
+from hetbeam.kernel.robust.problem import RobustProblem
 from hetbeam.kernel.robust.scaled import Iterate, ScaledSdp
+from hetbeam.kernel.robust.sdp import Method
 from hetbeam.solvers.adapters import Answer
 
 LIFT = 1e-13  # of a dual matrix's size: this much of the identity moves it off the cone's boundary
 RAY_LENGTH = 1e3  # times the dearest plan: so far along a ray, the objective no longer counts
+FLOPS, BYTES_PER_ENTRY = 2e8, 150  # fitted to Clarabel
 
 
-def on_general_solver(solve: Callable[[Program], Answer], sdp: ScaledSdp) -> Iterator[Iterate]:
+def general_method(solve: Callable[[Program], Answer]) -> Method:
+    """Such a solver factors a dense square of each matrix cone's real triangle, which has 2n² entries."""
+
+    def entries(problem: RobustProblem) -> float:
+        return 2.0 * len(problem.price) ** 2
+
+    return Method(
+        partial(_last_point, solve),
+        iteration_s=lambda problem: len(problem.target) * entries(problem) ** 3 / FLOPS,
+        memory_bytes=lambda problem: BYTES_PER_ENTRY * len(problem.target) * entries(problem) ** 2,
+    )
+
+
+def _last_point(solve: Callable[[Program], Answer], sdp: ScaledSdp) -> Iterator[Iterate]:
     """The solver's last point. It claims no error, because what it proves is checked in any case."""
     problem, coordinates = sdp.problem, Coordinates(sdp.problem.same_block)
     free = problem.usable[:, coordinates.row]

@@ -19,6 +19,7 @@ from hetbeam.kernel.robust.problem import RobustProblem, adjoint
 
 # scipy's own wrappers take longer than the work on a small system.
 _factor, _substitute = get_lapack_funcs(("getrf", "getrs"), dtype=float)
+FLOPS, OVERHEAD_S = 2e10, 2e-3  # of an iteration on one core
 
 
 class Cones(NamedTuple):
@@ -175,6 +176,21 @@ class BlockSystem:
         dX = coordinates.matrix(vectors)
         target = C @ (self.beta * dX - dX.sum(axis=0)) @ adjoint(C) + dtau[:, None, None] * J
         return Cones(P @ dX @ adjoint(P), target, -self.Q @ vectors.sum(axis=0)), dtau
+
+
+def seconds(problem: RobustProblem) -> float:
+    """Roughly what one iteration takes."""
+    antennas, users = problem.channel.shape
+    forming = 24 * users * antennas**5 if problem.is_coherent else 200 * users * antennas**3
+    return OVERHEAD_S + (forming + _order(problem) ** 3) / FLOPS
+
+
+def memory_bytes(problem: RobustProblem) -> float:
+    return 32.0 * _order(problem) ** 2 + 16.0 * problem.is_coherent * len(problem.price) ** 4
+
+
+def _order(problem: RobustProblem) -> float:
+    return float(problem.same_block.sum()) * (2 if problem.is_coherent else len(problem.target))
 
 
 class _Factors:

@@ -8,8 +8,6 @@ from math import inf
 
 import numpy as np
 
-from hetbeam.kernel.problem import KernelProblem
-
 ROUND_OFF = 1e-14  # of a matrix's largest terms: what its computed eigenvalues may be wrong by
 
 
@@ -18,8 +16,8 @@ def adjoint(matrices: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class PowerRows:
-    """Limits on S = Σₖ Xₖ: row j is Σₙ on_antennas[j, n]·Sₙₙ + Σₘ on_probes[j, m]·gₘᴴSgₘ ≤ limit[j].
+class Limits:
+    """Power rows on S = Σₖ Xₖ: row j is Σₙ on_antennas[j, n]·Sₙₙ + Σₘ on_probes[j, m]·gₘᴴSgₘ ≤ limit[j].
 
     No weight is negative. A station's cap is such a row, and so is a protected receiver with channel gₘ.
     """
@@ -39,9 +37,9 @@ class PowerRows:
         heard = (abs(adjoint(self.probes) @ factor) ** 2).sum(axis=1)
         return self.on_antennas @ (abs(factor) ** 2).sum(axis=1) + self.on_probes @ heard
 
-    def only(self, kept: np.ndarray) -> PowerRows:
+    def only(self, kept: np.ndarray) -> Limits:
         used = self.on_probes[kept].any(axis=0)
-        return PowerRows(
+        return Limits(
             self.on_antennas[kept], self.on_probes[kept][:, used], self.probes[:, used], self.limit[kept]
         )
 
@@ -61,7 +59,7 @@ class RobustProblem:
     price: np.ndarray  # positive, for each antenna
     block: np.ndarray  # an int for each antenna
     usable: np.ndarray  # users × antennas: whole blocks
-    rows: PowerRows
+    rows: Limits
     most: float  # no covariances within the caps cost more
 
     @cached_property
@@ -71,6 +69,11 @@ class RobustProblem:
     @cached_property
     def same_block(self) -> np.ndarray:
         return self.block[:, None] == self.block
+
+    @cached_property
+    def in_block(self) -> np.ndarray:
+        """Blocks × antennas."""
+        return np.unique(self.block)[:, None] == self.block
 
     @cached_property
     def entries(self) -> np.ndarray:
@@ -91,40 +94,6 @@ class RobustProblem:
     def cost_matrix(self, row_prices: np.ndarray) -> np.ndarray:
         """D such that tr(DS) is the objective plus the priced rows."""
         return (np.diag(self.price) + self.rows.matrix(row_prices)) * self.same_block
-
-
-def on_awake(
-    nominal: KernelProblem, radius: np.ndarray, awake: np.ndarray, added: PowerRows | None = None
-) -> tuple[RobustProblem, np.ndarray]:
-    """The problem of one pattern, and the antennas that it keeps. Its first rows are their stations' caps.
-
-    `radius` is in the units of the nominal channel. `added` rows are on all antennas, with positive limits.
-    """
-    stations = np.flatnonzero(awake & (nominal.cap > 0) & np.isin(nominal.station_cell, nominal.user_cell))
-    owner = np.repeat(np.arange(len(awake)), nominal.antennas)
-    antennas = np.flatnonzero((owner == stations[:, None]).any(axis=0))
-    owner = owner[antennas]
-    on_antennas, limit = (stations[:, None] == owner).astype(float), nominal.cap[stations]
-    rows = PowerRows(on_antennas, np.zeros((len(limit), 0)), np.zeros((len(owner), 0)), limit)
-    if added is not None:
-        rows = PowerRows(
-            np.vstack([on_antennas, added.on_antennas[:, antennas]]),
-            np.pad(added.on_probes, ((len(limit), 0), (0, 0))),
-            added.probes[antennas],
-            np.r_[limit, added.limit],
-        )
-    cell = nominal.station_cell[owner]
-    problem = RobustProblem(
-        channel=nominal.channel[antennas],
-        radius=radius,
-        target=nominal.target,
-        price=nominal.price[owner],
-        block=cell if nominal.coherent else owner,
-        usable=nominal.user_cell[:, None] == cell,
-        rows=rows,
-        most=float(nominal.price[stations] @ limit),
-    )
-    return problem, antennas
 
 
 @dataclass(frozen=True)

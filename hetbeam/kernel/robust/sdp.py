@@ -11,6 +11,7 @@ from math import inf
 
 import numpy as np
 
+from hetbeam.kernel.robust import newton
 from hetbeam.kernel.robust.interior import iterates
 from hetbeam.kernel.robust.problem import Duals, RobustProblem, adjoint, checked
 from hetbeam.kernel.robust.scaled import Iterate, ScaledSdp
@@ -21,6 +22,22 @@ MOST_ITERATIONS = 80  # it takes 10 to 25, and more only next to infeasibility
 SETBACK = 100  # a point this much worse than one that was nearly optimal means that round-off has won
 NEARLY_OPTIMAL = 1e-4
 NEARLY_FULL = 0.3  # a row used to this share of its limit is likely to break next, once others bind
+MOST_BYTES = 4e9
+USUAL_ITERATIONS = 15
+
+
+@dataclass(frozen=True)
+class Method:
+    """A way to solve the scaled SDP, with rough formulas for what it takes."""
+
+    points: Callable[[ScaledSdp], Iterator[Iterate]]
+    iteration_s: Callable[[RobustProblem], float]
+    memory_bytes: Callable[[RobustProblem], float]
+    tolerance: float = TOLERANCE
+    most_iterations: int = MOST_ITERATIONS
+
+
+INTERIOR = Method(iterates, newton.seconds, newton.memory_bytes)
 
 
 @dataclass(frozen=True)
@@ -28,6 +45,7 @@ class RobustSolution:
     bound: float  # valid whatever happened; inf if the pattern is infeasible
     duals: Duals  # feasible ones, that prove the bound
     covariances: np.ndarray | None = None  # users × antennas × antennas, if nearly optimal
+    is_too_large: bool = False  # for the time or the memory, so that it was not tried
 
 
 def solve_sdp(
@@ -35,14 +53,14 @@ def solve_sdp(
     guess: Duals,
     cutoff: float = inf,
     deadline: float = inf,
-    tolerance: float = TOLERANCE,
-    most_iterations: int = MOST_ITERATIONS,
-    method: Callable[[ScaledSdp], Iterator[Iterate]] = iterates,
+    most_seconds: float = inf,
+    method: Method = INTERIOR,
 ) -> RobustSolution:
     """Solve from the units of `guess`. It stops early once the bound reaches `cutoff`, or at the deadline.
 
     A cap sets a station's antennas apart from the others', which keeps the problem from shrinking. So a
     row that `guess` does not price is left out until it is broken, wherever that makes the SDP smaller.
+    `most_seconds` is judged by formula, so that a solve without a deadline repeats.
     """
     kept = guess.row_prices > 0
     best = RobustSolution(*checked(problem, guess))
@@ -52,14 +70,21 @@ def solve_sdp(
         if len(smaller.price) == largest and not kept.all():
             kept[:] = True
             continue
+        # An iteration cannot be interrupted, and a solve that is cut short gives no plan.
+        seconds = min(most_seconds, deadline - time.perf_counter())
+        if (
+            USUAL_ITERATIONS * method.iteration_s(smaller) > seconds
+            or method.memory_bytes(smaller) > MOST_BYTES
+        ):
+            return replace(best, is_too_large=True)
         units = Duals(guess.uplink, adjoint(basis) @ guess.errors, guess.row_prices[kept])
-        points = islice(_points(method, smaller, units), most_iterations + 1)
-        duals, covariances = _follow(points, smaller, cutoff, deadline, tolerance)
-        duals = duals or units
-        prices = np.zeros(len(kept))
-        prices[kept] = duals.row_prices
-        found = RobustSolution(*checked(problem, Duals(duals.uplink, basis @ duals.errors, prices)))
-        best = max(best, found, key=lambda solution: solution.bound)
+        points = islice(_points(method, smaller, units), method.most_iterations + 1)
+        duals, covariances = _follow(points, smaller, cutoff, deadline, method.tolerance)
+        if duals is not None:
+            prices = np.zeros(len(kept))
+            prices[kept] = duals.row_prices
+            found = RobustSolution(*checked(problem, Duals(duals.uplink, basis @ duals.errors, prices)))
+            best = max(best, found, key=lambda solution: solution.bound)
         if covariances is None:
             break
         values, vectors = np.linalg.eigh(covariances.sum(axis=0))
@@ -70,11 +95,9 @@ def solve_sdp(
     return best
 
 
-def _points(
-    method: Callable[[ScaledSdp], Iterator[Iterate]], problem: RobustProblem, guess: Duals
-) -> Iterator[Iterate]:
+def _points(method: Method, problem: RobustProblem, guess: Duals) -> Iterator[Iterate]:
     with suppress(np.linalg.LinAlgError):  # round-off ends the way, and the best point so far stands
-        yield from method(ScaledSdp(problem, guess))
+        yield from method.points(ScaledSdp(problem, guess))
 
 
 @np.errstate(all="ignore")  # `checked` takes whatever comes

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hetbeam.kernel.robust.problem import PowerRows, RobustProblem, adjoint
+from hetbeam.kernel.robust.problem import Limits, RobustProblem, adjoint
 
 
 def reduced(problem: RobustProblem) -> tuple[RobustProblem, np.ndarray]:
@@ -35,6 +35,6 @@ def reduced(problem: RobustProblem) -> tuple[RobustProblem, np.ndarray]:
         price=problem.price[like],
         block=problem.block[like],
         usable=problem.usable[:, like],
-        rows=PowerRows(rows.on_antennas[:, like], rows.on_probes, adjoint(basis) @ rows.probes, rows.limit),
+        rows=Limits(rows.on_antennas[:, like], rows.on_probes, adjoint(basis) @ rows.probes, rows.limit),
     )
     return smaller, basis

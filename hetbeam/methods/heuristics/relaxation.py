@@ -9,6 +9,7 @@ from scipy import sparse
 
 from hetbeam.conic.program import Program
 from hetbeam.conic.reduction import Reduction
+from hetbeam.decomposition.oracles.robust import RobustOracle
 from hetbeam.decomposition.search import Search
 from hetbeam.errors import Refusal
 from hetbeam.kernel.pattern import solve_pattern
@@ -23,7 +24,9 @@ from hetbeam.solvers.adapters import Answer
 def relaxed_order(search: Search) -> np.ndarray:
     """The stations, most needed first, by the continuous relaxation in perspective form."""
     problem = search.oracle.problem
-    if problem.network.is_semidefinite and not (problem.shortcuts.kernel_obstacle or search.run.roles.named):
+    named = search.run.roles.named.values()
+    is_ours = not problem.shortcuts.edit_obstacle and all(s.adapter in ("kernel", "arrow") for s in named)
+    if problem.network.is_semidefinite and is_ours:
         return _order_on_kernel(search)
     problem = problem.with_beams()
     x = _solve(search, problem, strengthened(problem))
@@ -43,7 +46,12 @@ def _order_on_kernel(search: Search) -> np.ndarray:
     price = kernel.price + is_free * kernel.wake_cost.clip(0) / np.where(is_free, kernel.cap, 1)
     search.begin_iteration()
     run.roles.used["relaxation"] = "kernel"
-    solution = solve_pattern(replace(kernel, price=price), search.rules.upper)
+    relaxed = replace(kernel, price=price)
+    if isinstance(search.oracle, RobustOracle):
+        powers = search.oracle.robust.radiated(relaxed, search.rules.upper)[0]
+        run.record()
+        return np.arange(len(price)) if powers is None else np.argsort(-powers, kind="stable")
+    solution = solve_pattern(relaxed, search.rules.upper)
     run.record()
     if solution.beams is None or solution.power_cut is None:
         return np.arange(len(price))

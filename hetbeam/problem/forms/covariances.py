@@ -13,7 +13,7 @@ from hetbeam.conic.cones import congruence, to_matrix, to_vector
 from hetbeam.conic.program import Program, key_of
 from hetbeam.conic.reduction import Substitution
 from hetbeam.network.network import Network
-from hetbeam.network.physics import stream_of_antenna
+from hetbeam.network.physics import stream_of_antenna, worst_margins
 from hetbeam.problem.forms.base import SAME_CHANNEL, Equation, Form, StandardRows, antennas_of
 from hetbeam.problem.forms.rank_one import Rounding
 from hetbeam.problem.operating_point import OperatingPoint, whitener
@@ -35,7 +35,7 @@ class Covariances(Form):
         self.unit = np.r_[np.ones(len(re)), np.full(len(im), 1j)]  # a column's share of its entry
         self.on_diagonal = self.antenna == self.partner
         # τ of each robust user. An edit that rewrites `sinr` may have removed it.
-        robust = [u for u in users if u in getattr(block, "multiplier", ())]
+        robust = [u for u in users if self.has_beams and u in getattr(block, "multiplier", ())]
         self.multiplier = np.full(len(users), -1)
         if robust:
             self.multiplier[[users[u] for u in robust]] = self._take(block, "multiplier", robust)
@@ -64,6 +64,12 @@ class Covariances(Form):
     def fill(self, x: np.ndarray, beams: np.ndarray) -> None:
         entries = beams[self.antenna, self.user] * beams[self.partner, self.user].conj()
         x[self.columns] = (entries * self.unit.conj()).real
+        # No τ of 0 meets `sinr`, so that is one which no solver has set.
+        unset = (self.multiplier >= 0) & (x[self.multiplier] == 0)
+        if unset.any():
+            x[self.multiplier[unset]] = worst_margins(self.network, beams, self.network.sinr_target).tau[
+                unset
+            ]
 
     def usable(self, pinned: np.ndarray) -> np.ndarray:
         usable = np.ones(self.network.channel.shape, dtype=bool)
@@ -158,7 +164,7 @@ class Covariances(Form):
         return self.columns[own], np.linalg.solve(spread.T @ spread, spread.T @ congruence(T) @ spread)
 
     def candidates(self, x: np.ndarray, seed: int) -> tuple[Iterator[np.ndarray], list[int] | None]:
-        rounding = Rounding(self.network, self.covariances(x))
+        rounding = Rounding(self.covariances(x), stream_of_antenna(self.network))
         return rounding.candidates(seed), rounding.ranks
 
     def target_price(self, user: int, dual: np.ndarray, x: np.ndarray, beams: np.ndarray) -> float:
@@ -166,3 +172,12 @@ class Covariances(Form):
         E = np.column_stack([np.eye(len(h)), h]) if network.error_radius[user] else h[:, None]
         signal = E.conj().T @ self.covariances(x)[user] @ E
         return float(np.vdot(to_matrix(dual), signal).real / network.sinr_target[user])
+
+
+class CovariancesWithoutRows(Covariances):
+    """An edit uses the covariances, but the standard rows on them were never built."""
+
+    has_beams = False
+
+    def equations(self, x: np.ndarray, capped: Collection[int]) -> Iterator[Equation]:
+        return iter(())

@@ -6,9 +6,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hetbeam.network.network import Network
-from hetbeam.network.physics import stream_of_antenna
-
 RANK_TOLERANCE = 1e-4  # an eigenvalue below this share of a user's power is the solver's round-off
 DRAWS = 60
 
@@ -16,11 +13,10 @@ DRAWS = 60
 class Rounding:
     """A user's covariance has a diagonal block for each stream. Its rank is the largest of theirs."""
 
-    def __init__(self, network: Network, covariances: np.ndarray) -> None:
-        self._shape = network.channel.shape
+    def __init__(self, covariances: np.ndarray, stream: np.ndarray) -> None:
+        self._shape = len(stream), len(covariances)
         self._factors = []
         self.ranks = [0] * len(covariances)
-        stream = stream_of_antenna(network)
         for k, X in enumerate(covariances):
             live = X.diagonal().real > 0
             for label in np.unique(stream[live]):

@@ -1,0 +1,93 @@
+"""A robust pattern on our own solver. Edits that it does not know go on to a conic solver."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+from math import inf
+
+import numpy as np
+
+from hetbeam.decomposition.oracles import prices
+from hetbeam.decomposition.oracles.conic import ConicOracle
+from hetbeam.decomposition.oracles.kernel import NO_CAP, RelaxationOracle, kernel_plan
+from hetbeam.decomposition.oracles.robust_solver import RobustSolver
+from hetbeam.kernel.problem import PatternSolution
+from hetbeam.problem.power_rows import read_power_rows
+from hetbeam.problem.problem import Problem
+from hetbeam.proof.certificates import Certificate
+from hetbeam.proof.outcome import Outcome
+from hetbeam.proof.verification import row_faults
+from hetbeam.run.run import Run
+from hetbeam.solvers.registry import Solver
+
+
+class AdversaryOracle(RelaxationOracle):
+    """Bounds and cuts from the nominal problem and then from the adversary, and no plans."""
+
+    def __init__(self, problem: Problem, run: Run, solver: Solver | None = None) -> None:
+        super().__init__(problem, run)
+        self.robust = RobustSolver(run, problem.network, problem.radio.served, solver)
+        self.power = read_power_rows(problem)
+
+    def solve(self, pattern: np.ndarray, cutoff: float = inf) -> Outcome:
+        self.run.roles.used["screen"] = "kernel"
+        return self._solve(pattern, cutoff, needs_beams=False)[0]
+
+    def _solve(
+        self, pattern: np.ndarray, cutoff: float, needs_beams: bool
+    ) -> tuple[Outcome, PatternSolution | None]:
+        """The nominal cuts are kept too, because only they say what a sleeping station is worth."""
+        program, awake = self.problem.program, self.problem.awake(pattern)
+        outcome = super().solve(pattern)
+        if outcome.bound >= cutoff:
+            return outcome, None
+        room = cutoff - program.offset - program.cost[self.problem.integers] @ pattern
+        solution = self.robust.solve(self.kernel, self.power.rows, awake, None, room, needs_beams=needs_beams)
+        robust = self.outcome_of(solution, pattern)
+        if self.paper:
+            outcome.certificate = Certificate.none(len(pattern))
+        return Outcome(outcome.certificate + robust.certificate, max(outcome.bound, robust.bound)), solution
+
+    def weighted(self, weights: np.ndarray) -> tuple[np.ndarray | None, float]:
+        radiated, bound = super().weighted(weights)
+        if radiated is None:
+            return None, bound
+        uncapped = replace(self.kernel, price=weights, cap=np.where(self.kernel.cap > 0, NO_CAP, 0.0))
+        robust, more = self.robust.radiated(uncapped, self.problem.rules.upper)
+        return radiated if robust is None else robust, max(bound, more)
+
+
+class RobustOracle(AdversaryOracle):
+    """For a model that has a relaxation, and an objective that fits the kernel."""
+
+    def solve(self, pattern: np.ndarray, cutoff: float = inf) -> Outcome:
+        problem = self.problem
+        outcome, solution = self._solve(pattern, cutoff, needs_beams=True)
+        if solution is None or outcome.bound >= cutoff:
+            return outcome
+        if solution.beams is not None and outcome.take(kernel_plan(problem, solution, pattern)):
+            assert outcome.plan is not None and solution.row_duals is not None
+            duals = self.power.first_row_duals(solution.row_duals, problem.awake(pattern))
+            of_rows = prices.of_rows(problem, zip(self.power.cones, duals, strict=True))
+            outcome.plan = replace(outcome.plan, prices=outcome.plan.prices | of_rows)
+        if not problem.shortcuts.edit_obstacle:  # then any added rows are rules on the pattern alone
+            if not outcome.plan and row_faults(problem.program, problem.point(pattern), problem.added):
+                outcome.bound = inf
+            return outcome
+        is_settled = outcome.plan is not None and max(outcome.plan.ranks or [1]) == 1
+        if is_settled or self.run.budget.remaining <= 0:
+            return outcome
+        exact = self._conic.solve(pattern, cutoff)
+        exact.certificate += outcome.certificate
+        exact.bound = max(exact.bound, outcome.bound)
+        if outcome.plan:
+            exact.take(outcome.plan)
+        return exact
+
+    @cached_property
+    def _conic(self) -> ConicOracle:
+        problem = self.problem.with_beams()
+        solver = self.run.roles.registry.choose("subproblem", problem.program.needs())
+        self.run.roles.used["fallback"] = solver.name
+        return ConicOracle(problem, self.run, solver)
