@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from statistics import mean, median
+from statistics import mean
 
 from common import CASES, Table, case, seconds, summary, timed, warm_up
 from edited import budget
@@ -70,39 +69,4 @@ def single_tree() -> Table:
                 rows.append(
                     labels | summary(runs) | {"Worst gap": f"{100 * max(r.gap or 0 for r, _ in runs):.2f} %"}
                 )
-    return rows
-
-
-def robust() -> Table:
-    warm_up(uncertainty=0.01)
-    stored = [
-        timed(hetbeam.load(path)) for kind in ("robust", "cells") for path in CASES.glob(f"{kind}-*.json")
-    ]
-    rows = [{"Networks": "the stored robust and multi-cell cases"} | summary(stored)]
-    for theta in (0.01, 0.02):
-        runs = (timed(hetbeam.generate(seed=seed, sinr_db=12), uncertainty=theta) for seed in range(10))
-        rows.append({"Networks": f"7 × 6 at 12 dB, θ = {theta}"} | summary(runs))
-    return rows
-
-
-def reliability() -> Table:
-    rows = []
-    for caps in (1, 0.01, 100):
-        for theta in (0.01, 0.02):
-            networks = (hetbeam.generate(seed=seed, sinr_db=12) for seed in range(50))
-            results = [
-                timed(n.replace(max_power_w=caps * n.max_power_w), uncertainty=theta)[0] for n in networks
-            ]
-            ends = Counter(
-                "higher rank" if r.status == "feasible" and max(r.ranks) > 1 else r.status for r in results
-            )
-            counts = {
-                name.capitalize(): ends.pop(name, 0) for name in ("optimal", "infeasible", "higher rank")
-            }
-            sdps = median(result.iterations for result in results)
-            rows.append(
-                {"Caps": f"× {caps}", "θ": theta}
-                | counts
-                | {"Failed": ends.total(), "Median SDPs": f"{sdps:g}"}
-            )
     return rows

@@ -15,6 +15,7 @@ import edited
 import kernel_flops
 import peers
 import reading
+import robust
 import scale
 import sweeps
 from common import Table
@@ -28,7 +29,7 @@ TABLES = {
         for f in (peers.peers, peers.command, scale.sizes, scale.unequal, scale.threads, scale.city)
     },
     **{f.__name__: f for f in (decomposed.iterations, decomposed.edits, decomposed.single_tree)},
-    **{f.__name__: f for f in (decomposed.robust, decomposed.reliability)},
+    **{f.__name__: f for f in (robust.robust, robust.robust_large, robust.reliability)},
     **{f.__name__: f for f in (edited.edit_cases, edited.power_rows, edited.edited_city)},
     **{module.__name__: module.measure for module in (kernel_flops, sweeps, reading)},
 }

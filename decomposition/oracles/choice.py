@@ -57,7 +57,7 @@ def covariance_obstacle(problem: Problem) -> str | None:
         for number, member in enumerate(members):
             if number not in problem.radio.standard[name]:
                 return f"'{name}[{member}]' is changed, so it gives no cut"
-    return None
+    return problem.shortcuts.multiplier_edit
 
 
 def refusal_of(problem: Problem, obstacle: str) -> Refusal:

@@ -94,6 +94,8 @@ def search_model(
     compile_once(run, kernel)
     settings, budget, ledger, rules = run.settings, run.budget, run.ledger, run.problem.rules
     earlier = budget.iterations
+    hearing = run.problem.shortcuts.hearing_rows()
+    least = np.concatenate([-rules.b - rules.slack, np.ones(len(hearing))])
 
     def report(nodes: int, bound: float, objective: float) -> None:
         budget.iterations = earlier + nodes
@@ -107,7 +109,7 @@ def search_model(
         kernel,
         lower=1.0 * rules.lower,
         upper=1.0 * rules.upper,
-        rules=(rules.A, -rules.b - rules.slack, np.full(len(rules.b), inf)),
+        rules=(np.vstack([rules.A, hearing]), least, np.full(len(least), inf)),
         judge=judge,
         power_rows=power_rows,
         offset=offset,

@@ -10,7 +10,10 @@ import pyomo.environ as pyo
 from hetbeam.conic.program import Cone, Program, name_of
 from hetbeam.kernel.problem import KernelProblem
 from hetbeam.network.physics import stream_of_antenna
+from hetbeam.problem.forms import Covariances
 from hetbeam.problem.radio import Radio
+
+SUM_ERROR = 1e-9  # relative: a row on `active` is widened by this, so that round-off rules nothing out
 
 
 class Shortcuts:
@@ -54,6 +57,20 @@ class Shortcuts:
         entries = (np.bincount(stream) ** 2).sum() * len(radio.served)
         if len(form.columns) != entries or (stream[form.antenna] != stream[form.partner]).any():
             return "'antenna_pairs' is changed"
+        return self.multiplier_edit
+
+    @cached_property
+    def multiplier_edit(self) -> str | None:
+        """A standard `sinr` row is verified at its best τ, which is right only while τ is free to be that."""
+        program, form = self._program, self._radio.form
+        if not isinstance(form, Covariances):
+            return None
+        is_edited = (program.lower != 0) | (program.upper < np.inf) | (program.cost != 0)
+        for cone in self._added:
+            is_edited[program.columns_in(cone)] = True
+        for j in form.multiplier[self._radio.served & (form.multiplier >= 0)]:
+            if is_edited[j]:
+                return f"'{name_of(program.variables[j])}' is bounded, or used outside 'sinr'"
         return None
 
     @cached_property
@@ -81,6 +98,14 @@ class Shortcuts:
         return (
             self._radio.network.is_semidefinite and self.relaxation is not None and self.objective_fits_kernel
         )
+
+    def hearing_rows(self) -> np.ndarray:
+        """A with A·active ≥ 1: a robust user's channel to their awake stations must outreach their radius."""
+        network, radio = self._radio.network, self._radio
+        robust = radio.served & (network.error_radius > 0)
+        shares = abs((network.channel * radio.usable)[:, robust] / network.error_radius[robust]) ** 2
+        by_station = np.add.reduceat(shares, np.cumsum(network.antennas) - network.antennas).T
+        return np.minimum(by_station * (1 + SUM_ERROR), 1)
 
     @cached_property
     def edit_obstacle(self) -> str | None:
