@@ -78,7 +78,8 @@ class Edit:
     least_served: int = 0
     link_cost: np.ndarray | None = None  # stations × users
     most_users: int = 99  # of a station
-    budget_w: float | None = None  # on all radiated power: a row of which the binaries' search knows nothing
+    budget_w: float | None = None  # on all radiated power
+    surcharge: float | None = None  # for each W that a station radiates above 0.2, through new variables
     admission_spelling: str = "big M"
     link_spelling: str = "square"
 
@@ -97,6 +98,10 @@ class Edit:
             )
         if self.budget_w is not None:
             model.budget = pyo.Constraint(expr=sum(model.radiated.values()) <= self.budget_w)
+        if self.surcharge is not None:
+            model.above = pyo.Var(model.stations, within=pyo.NonNegativeReals)
+            model.peak = pyo.Constraint(model.stations, rule=lambda m, s: m.above[s] >= m.radiated[s] - 0.2)
+            model.power.expr += self.surcharge * sum(model.above.values())
 
     def optimum(self, network):
         """Link costs must not be negative, so that only awake stations and served users need have links."""
@@ -110,6 +115,9 @@ class Edit:
                 pattern.cost = (pattern.radiated / network.efficiency[:, None]).sum(axis=0)
                 if self.budget_w is not None:
                     pattern.at_most(pattern.radiated.sum(axis=0), self.budget_w)
+                for radiated in pattern.radiated if self.surcharge else ():
+                    pattern.at_most(radiated - 0.2 * pattern.one, above := pattern.variable(0))
+                    pattern.cost = pattern.cost + self.surcharge * above
                 amplifiers = pattern.solve()
             best = min(best, Best(fixed + amplifiers, list(np.array(network.station_names)[awake])))
         return best

@@ -36,12 +36,14 @@ class Node(NamedTuple):
 
 
 class Dive:
-    def __init__(self, problem: BinaryProblem, box: Box, judge: Judge, aim: float = inf) -> None:
+    def __init__(
+        self, problem: BinaryProblem, box: Box, judge: Judge, aim: float = inf, least_amplifiers: float = 0.0
+    ) -> None:
         """With an `aim`, it is content to prove that nothing costs less than that."""
         self.problem, self.judge, self.aim = problem, judge, aim
+        self.least_amplifiers, self.most_amplifiers = least_amplifiers, problem.most_amplifier_power(box)
         self.options = options = Options(problem, box)
-        self.antennas = np.flatnonzero(options.listens.any(axis=0))
-        self.channel = problem.channel[self.antennas]
+        self.channel = problem.channel[options.antennas]
         self.stack = [Node(-inf, np.arange(len(options.group)), np.zeros(options.users))]
         self.closed = inf  # the least bound of all that was discarded
 
@@ -87,21 +89,30 @@ class Dive:
 
     def _option_bounds(self, alive: np.ndarray, box: Box, q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A higher q, and for each option a bound on the assignments that take it."""
-        options, problem = self.options, self.problem
+        options = self.options
         group, starts, cost = options.group[alive], options.starts(alive), options.cost[alive]
-        of_users = alive[group < options.users]
+
+        def least_totals(values: np.ndarray) -> np.ndarray:
+            least = np.minimum.reduceat(values, starts)
+            return least.sum() + (values - least[group])
+
+        on_binaries = options.fixed_cost + least_totals(cost)
+        if self.least_amplifiers and not options.acts.any():  # then the uplink would only repeat that
+            return q, on_binaries + self.least_amplifiers
+        budget = min(self.cutoff - on_binaries.min(), 2 * self.most_amplifiers)
+        q, of_users = least_needs(self._uplink(alive[group < options.users], box), q, budget)
+        need = np.append(of_users, np.zeros(len(alive) - len(of_users)))
+        bounds = np.maximum(
+            options.fixed_cost + least_totals(cost + need), on_binaries + self.least_amplifiers
+        )
+        return q, np.where(least_totals(need) <= (1 + ROUNDING) * self.most_amplifiers, bounds, inf)
+
+    def _uplink(self, of_users: np.ndarray, box: Box) -> Uplink:
+        options, problem = self.options, self.problem
         user = options.group[of_users]
-        listens = options.listens[of_users] & problem.open_entries(box)[user]
+        listens = options.listens[of_users] & problem.open_entries(box)[:, options.antennas][user]
         target = np.maximum(options.target[of_users], problem.targets(box)[user])
-        most = (problem.radio.price * problem.radio.cap) @ box.upper[: problem.stations]  # every cap reached
-        budget = self.cutoff - options.fixed_cost - np.minimum.reduceat(cost, starts).sum()
-        uplink = Uplink(self.channel, user, target, np.ascontiguousarray(listens[:, self.antennas]))
-        q, need = least_needs(uplink, q, min(budget, 2 * most))
-        if q.sum() > (1 + ROUNDING) * most:
-            return q, np.full(len(alive), inf)
-        cost[: len(need)] += need
-        least = np.minimum.reduceat(cost, starts)
-        return q, options.fixed_cost + least.sum() + (cost - least[group])
+        return Uplink(self.channel, user, target, np.ascontiguousarray(listens))
 
     def _split(self, alive: np.ndarray, bounds: np.ndarray, q: np.ndarray) -> list[Node]:
         """Branch on one binary, and return the better child last."""

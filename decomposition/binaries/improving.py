@@ -11,7 +11,6 @@ from hetbeam.decomposition.binaries.dive import Dive, Judge
 from hetbeam.decomposition.binaries.problem import BinaryProblem, Box
 
 NODES = 100  # of one short search
-PATIENCE = 3  # searches in vain for each awake station, before starting afresh
 LEAST_GAIN = 1e-4  # relative: less is not worth a search
 FIRST_LINKS = 4  # a first plan is sought on each user's strongest few links
 LOOSE_BINARIES = 5  # how many of those that are no links one search may change, on average
@@ -23,9 +22,10 @@ class Improver:
     def __init__(self, problem: BinaryProblem, judge: Judge, seed: int, is_over: Callable[[], bool]) -> None:
         self.problem, self.judge, self.is_over = problem, judge, is_over
         self.rng = np.random.default_rng(seed)
+        self.best: np.ndarray | None = None  # the assignment of the model's best plan
         self.current: np.ndarray | None = None
-        self.cost = inf
-        self.in_vain = self.failed_starts = 0
+        self.cost = inf  # of the current assignment
+        self.in_vain = self.starts = 0
 
         self.first_antenna = np.cumsum(problem.radio.antennas) - problem.radio.antennas
         antennas = len(problem.channel)
@@ -41,18 +41,21 @@ class Improver:
             if len(places) == 1 and not problem.demands[literal ^ 1].any():
                 self.link[literal // 2], self.closing[literal // 2] = places[0], literal % 2
 
-    def adopt(self, assignment: np.ndarray, cost: float) -> None:
-        self.current, self.cost, self.in_vain = assignment, cost, 0
+    def adopt(self, best: np.ndarray, cost: float) -> None:
+        """Go on from the model's best plan, if that is a new one."""
+        if best is not self.best:
+            self.best, self.current, self.cost, self.in_vain = best, best, cost, 0
 
     def turn(self) -> int:
         """One short search. Returns the number of its nodes."""
-        stations = self.problem.stations
-        if self.current is None or self.in_vain > PATIENCE * (1 + self.current[:stations].sum()):
-            self.current, self.cost = None, inf
-            box, limit = self._start(), (NODES + len(self.link)) * (1 + self.failed_starts)
-            self.failed_starts += 1
+        limit = NODES
+        if self.current is not None and self.in_vain <= self.current[: self.problem.stations].sum():
+            box = self._neighbourhood(self.current)
+        elif self.best is not None:
+            box, self.current, self.cost = self._kick(self.best), None, inf
         else:
-            box, limit = self._neighbourhood(self.current), NODES
+            self.starts += 1
+            box, limit, self.cost = self._start(), (NODES + len(self.link)) * self.starts, inf
         self.in_vain += 1
         scout, nodes = _Scout(self.judge, self.cost, self.problem.offset), 1
         if box is not None:
@@ -65,9 +68,18 @@ class Improver:
             if cost < self.judge.cutoff:
                 cost = self.judge.settle(scout.best, cost)
             if cost < self.cost:
-                self.adopt(scout.best, cost)
-                self.failed_starts = 0
+                self.current, self.cost, self.in_vain = scout.best, cost, 0
         return nodes
+
+    def _kick(self, z: np.ndarray) -> Box | None:
+        """A neighbourhood in which one awake station must sleep, so that it leads away from z."""
+        box = self._neighbourhood(z)
+        if box is None:
+            return None
+        free = np.flatnonzero(box.free[: self.problem.stations])
+        return self.problem.narrowed(
+            box.fixing(free, True).fixing(self.rng.permutation(free[z[free]])[:1], False)
+        )
 
     def _start(self) -> Box | None:
         """As many stations awake as the rules allow, and each user's weak links closed."""
@@ -75,7 +87,7 @@ class Improver:
         for l in np.argsort(-self._blurred(self.strength.sum(axis=0))):
             if box.free[l]:
                 box = problem.narrowed(box.fixing(l, True)) or box.fixing(l, False)
-        is_weak = ~self._strongest(box.upper[: problem.stations], FIRST_LINKS + self.failed_starts)
+        is_weak = ~self._strongest(box.upper[: problem.stations], FIRST_LINKS + self.starts - 1)
         closed = (self.link >= 0) & is_weak.ravel()[self.link] & box.free
         return problem.narrowed(box.fixing(closed, self.closing[closed])) or problem.narrowed(box)
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from hetbeam.conic.program import name_of
 from hetbeam.decomposition.binaries.reading import Reading
+from hetbeam.decomposition.edited.relaxation import NotRelaxed
 from hetbeam.decomposition.oracles.choice import cut_obstacle, open_oracle
 from hetbeam.decomposition.tree.method import compile_once
-from hetbeam.errors import Refusal
 from hetbeam.problem.problem import Problem
 from hetbeam.run.run import Run
 
@@ -22,8 +22,9 @@ def has_added_integers(problem: Problem) -> bool:
 def binaries_obstacle(problem: Problem) -> str | None:
     """Why the search over added binaries cannot take a model, naming the component."""
     program, radio = problem.program, problem.radio
-    if radio.form.is_semidefinite:
-        return "'sinr' is semidefinite in a robust or non-coherent network"
+    if radio.network.is_semidefinite:
+        name = name_of(program.variables[problem.integers[-1]])
+        return f"'{name}' is a new integer in a robust or non-coherent network"
     if obstacle := cut_obstacle(problem):
         return obstacle
     for j in problem.integers:
@@ -33,12 +34,11 @@ def binaries_obstacle(problem: Problem) -> str | None:
         l = int(np.flatnonzero(~radio.capped)[0])
         name = "power_cap" if radio.metered[l] else "radiation"
         return f"'{name}[{radio.network.station_names[l]}]' is missing or changed"
-    if not Reading(problem).objective_is_bounded:
-        return f"the objective '{problem.objective.name}' is not a price on each 'radiated' and each binary"
     return None
 
 
 def search_binaries(run: Run) -> None:
+    """It may raise `NotRelaxed`, before any search."""
     # numba takes a while to import
     from hetbeam.decomposition.binaries.gains import compile_gains
     from hetbeam.decomposition.binaries.judging import ModelJudge
@@ -46,9 +46,11 @@ def search_binaries(run: Run) -> None:
 
     run.options()
     if obstacle := binaries_obstacle(run.problem):
-        raise Refusal(f'The tree cannot take this model: {obstacle}. Use method="auto".')
+        raise NotRelaxed(obstacle)
+    if run.problem.shortcuts.kernel_obstacle:  # then a conic solver has the last word
+        run.problem = run.problem.with_beams()
     reading = Reading(run.problem)
-    relaxation = reading.relaxation()
+    relaxation = reading.relaxation(run)
     compile_once(run, relaxation.radio)
     started = time.perf_counter()
     compile_gains()

@@ -18,15 +18,19 @@ class Options:
 
     def __init__(self, problem: BinaryProblem, box: Box) -> None:
         self.problem, self.box = problem, box
-        self.users, antennas = problem.usable.shape
+        self.users = len(problem.usable)
         free = np.flatnonzero(box.free)
         is_open = problem.open_entries(box)
+        self.antennas = np.flatnonzero(is_open.any(axis=0))  # those that may send
+        entries = np.arange(is_open.size).reshape(is_open.shape)[:, self.antennas]
+        is_open = is_open[:, self.antennas]
         # For each free binary and each of its two values: what it closes and demands beyond the box.
         literals = (2 * free[:, None] + np.arange(2)).ravel()
-        closes = problem.closes[literals].toarray().reshape(len(free), 2, self.users, antennas) & is_open
+        closes = problem.closes[literals][:, entries.ravel()].toarray()
+        closes = closes.reshape(len(free), 2, *entries.shape) & is_open
         demands = problem.demands[literals].reshape(len(free), 2, self.users)
         acts_on = closes.any(axis=(1, 3)) | (demands > problem.targets(box)).any(axis=1)
-        strength = (closes.any(axis=1) * abs(problem.channel.T) ** 2).sum(axis=(1, 2))
+        strength = (closes.any(axis=1) * abs(problem.channel[self.antennas].T) ** 2).sum(axis=(1, 2))
         strength[demands.any(axis=(1, 2))] = np.inf
         groups = _groups(acts_on, strength)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from hetbeam.kernel.problem import KernelProblem
+from hetbeam.kernel.problem import KernelProblem, PowerRows
 
 
 class Box(NamedTuple):
@@ -46,8 +46,10 @@ class BinaryProblem:
     """
 
     radio: KernelProblem  # of every user, with a target of 0 for one who may go unserved
+    power_rows: PowerRows  # none has a negative weight
     usable: np.ndarray  # users × antennas: where a beam may be other than 0
     offset: float
+    least_on_stations: float  # what waking and radiating add to the model's objective at the least
     cost: np.ndarray
     rules: np.ndarray
     limits: np.ndarray  # widened by the tolerance of each rule
@@ -68,13 +70,37 @@ class BinaryProblem:
     def _closed_by(self) -> sparse.csr_array:
         return sparse.csr_array(self.closes.T)
 
+    @cached_property
+    def overheads(self) -> np.ndarray:
+        """Stations × binaries: true where waking forces a priced binary to its dearer value.
+
+        A site's rent is one. It leaves out the binaries that close anything.
+        """
+        found = np.zeros((self.stations, len(self.cost)), dtype=bool)
+        closes_nothing = ~np.diff(self.closes.indptr).reshape(-1, 2).any(axis=1)
+        candidates = closes_nothing & (self.cost != 0) & self.box.free
+        for l in np.flatnonzero(self.box.free[: self.stations] & candidates.any()).tolist():
+            if box := self.narrowed(self.box.fixing(l, True)):
+                found[l] = candidates & np.where(self.cost > 0, box.lower, ~box.upper)
+        found[:, : self.stations] = False
+        return found
+
     def open_entries(self, box: Box) -> np.ndarray:
         """Users × antennas: the beam entries that no fixed binary closes."""
-        return self.usable & (self._closed_by @ box.literals == 0).reshape(self.usable.shape)
+        return self.usable & ~(self._closed_by @ box.literals).reshape(self.usable.shape)
 
     def targets(self, box: Box) -> np.ndarray:
         """The SINR that each user must get everywhere in the box."""
         return np.maximum(self.radio.target, self.demands[box.literals].max(axis=0, initial=0.0))
+
+    def most_amplifier_power(self, box: Box) -> float:
+        """The most that the caps allow of Σₗ priceₗ‖Wₗ‖², and any budget on every awake station."""
+        radio, rows = self.radio, self.power_rows
+        stations = Box(box.lower[: self.stations], box.upper[: self.stations])
+        weights = rows.diagonal / np.repeat(radio.price, radio.antennas)
+        least = weights[:, np.repeat(stations.upper, radio.antennas)].min(axis=1, initial=np.inf)
+        budgets = (rows.limit - stations.least(rows.wake))[least > 0] / least[least > 0]
+        return float(budgets.min(initial=(radio.price * radio.cap) @ stations.upper))
 
     def narrowed(self, box: Box) -> Box | None:
         """The box without the values that would break a rule, or None if none is left."""

@@ -2,68 +2,70 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 
 from hetbeam.conic.probing import Probe
-from hetbeam.conic.program import Cone
+from hetbeam.decomposition.binaries.objective import priced
 from hetbeam.decomposition.binaries.problem import BinaryProblem, Box
-from hetbeam.decomposition.binaries.sinr_rows import sinr_row
-from hetbeam.kernel.problem import KernelProblem
+from hetbeam.decomposition.binaries.sinr_rows import SinrRow, sinr_row
+from hetbeam.kernel.problem import KernelProblem, PowerRows
 from hetbeam.problem.forms.beams import Beams
+from hetbeam.problem.power_rows import read_power_rows
 from hetbeam.problem.problem import Problem
 from hetbeam.problem.rules import BESIDE_ALL_TERMS, BESIDE_LEAST_TERM
-
-NEGLIGIBLE = 1e-6  # of the objective's scale: what a price on free power may add at every cap together
+from hetbeam.run.run import Run
 
 
 class Reading:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         program, standard = problem.program, problem.radio.standard
+        # The search follows the rules itself. Probed, they would make one link's binary act on many users.
+        self._rule_rows = [c for c in problem.added if c.size == 1 and program.on_integers_alone(c)]
+        rules = set(self._rule_rows)
+        self._other_rows = [cone for cone in problem.added if cone not in rules]
         own_rows = [*standard["radiation"].values(), *standard["power_cap"].values()]
-        self._probe = Probe(program, problem.added + own_rows)
-        self._is_rule = [cone.size == 1 and program.on_integers_alone(cone) for cone in problem.added]
+        self._probe = Probe(program, self._other_rows + own_rows)
         self._base = self._probe.bounds(program.lower, program.upper)
 
-    def relaxation(self) -> BinaryProblem:
+    def relaxation(self, run: Run) -> BinaryProblem:
         problem, radio = self.problem, self.problem.radio
         program, network, integers = problem.program, problem.network, problem.integers
-        closes, demands = self._effects()
-        price, cost, offset = self._objective()
-        cells = np.zeros(len(price) + len(radio.served), dtype=int)
+        closed, target = self._effects(*self._base)
+        target = np.maximum(target, network.sinr_target * radio.served)
+        stations = len(network.antennas)
+        cells = np.zeros(stations + len(radio.served), dtype=int)
         if network.station_cells and network.user_cells and not (radio.usable & ~radio.own_cell).any():
             cells = np.unique(network.station_cells + network.user_cells, return_inverse=True)[1]
         kernel = KernelProblem(
             channel=network.channel / np.sqrt(network.noise_w),
             antennas=network.antennas,
-            target=np.maximum(demands[0], network.sinr_target * radio.served),
+            target=target,
             cap=network.max_power_w,
-            price=price,
-            wake_cost=cost[: len(price)],
-            station_cell=cells[: len(price)],
-            user_cell=cells[len(price) :],
+            price=1 / network.efficiency,
+            wake_cost=np.zeros(stations),
+            station_cell=cells[:stations],
+            user_cell=cells[stations:],
         )
+        kernel, offset, least_on_stations = priced(run, kernel, *self._base)
+        rules, limits = self._rules()
+        closes, demands = self._literals(~closed, target)
         return BinaryProblem(
-            kernel,
-            radio.usable.T & ~closes[0].reshape(radio.usable.T.shape),
-            offset,
-            cost,
-            *self._rules(
-                [cone for cone, is_rule in zip(problem.added, self._is_rule, strict=True) if is_rule]
-            ),
-            Box(program.lower[integers] > 0.5, program.upper[integers] > 0.5),
-            sparse.csr_array(closes[1:] & ~closes[0], dtype=np.int32),
-            np.where(demands[1:] > kernel.target, demands[1:], 0.0),
+            radio=kernel,
+            power_rows=self._power_rows(),
+            usable=~closed,
+            offset=offset,
+            least_on_stations=least_on_stations,
+            cost=np.r_[kernel.wake_cost, program.cost[integers[stations:]]],
+            rules=rules,
+            limits=limits,
+            box=Box(program.lower[integers] > 0.5, program.upper[integers] > 0.5),
+            closes=closes,
+            demands=demands,
         )
-
-    @property
-    def objective_is_bounded(self) -> bool:
-        """Whether the relaxation's objective says enough of the model's to search by."""
-        problem = self.problem
-        cost, radiated = problem.program.cost, problem.radio.form.radiated
-        has_others = np.count_nonzero(cost[~problem.program.integer]) > np.count_nonzero(cost[radiated])
-        return bool(np.isfinite(self._objective()[2]) and ((cost[radiated] > 0).all() or not has_others))
 
     def influential(self, awake: np.ndarray) -> np.ndarray:
         """For each binary, whether any continuous variable can depend on it with these stations awake."""
@@ -71,8 +73,8 @@ class Reading:
         lower, upper = self._fixing(integers[: len(awake)], awake)
         found = lower >= upper  # a row may look idle only because it fixed a binary
         idle = self._probe.idle(lower, upper)
-        for cone, is_rule, is_idle in zip(self.problem.added, self._is_rule, idle, strict=False):
-            if not (is_rule or is_idle):
+        for cone, is_idle in zip(self._other_rows, idle, strict=False):
+            if not is_idle:
                 found[program.columns_in(cone)] = True
         return found[integers]
 
@@ -81,47 +83,62 @@ class Reading:
         lower[columns] = upper[columns] = values
         return self._probe.bounds(lower, upper)
 
-    def _effects(self) -> tuple[np.ndarray, np.ndarray]:
-        """What is closed and what is demanded: in row 0 always, and then under each literal."""
-        problem, form = self.problem, self.problem.radio.form
-        network = problem.network
-        closes = np.zeros((1 + 2 * len(problem.integers), *network.channel.T.shape), dtype=bool)
-        demands = np.zeros(closes.shape[:2])
-        stations = len(form.active)
-        closes[1 : 2 * stations : 2] = (np.arange(stations)[:, None] == network.station_of_antenna)[:, None]
+    def _effects(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Within these bounds: the beam entries that are 0 (users × antennas), and each user's least SINR."""
+        form, network = self.problem.radio.form, self.problem.network
+        closed, target = ~self.problem.radio.usable.T, np.zeros(len(network.user_names))
         if isinstance(form, Beams):
-            found = (sinr_row(problem.program, form, cone) for cone in problem.added)
-            rows = [row for row in found if row is not None]
-            for literal in [-1, *range(2 * stations, 2 * len(problem.integers))]:
-                lower, upper = (
-                    self._base if literal < 0 else self._fixing(problem.integers[literal // 2], literal % 2)
-                )
-                is_zero = (lower >= 0) & (upper <= 0)
-                closes[1 + literal] = (is_zero[form.re] & is_zero[form.im]).T
-                for row in rows:
-                    demands[1 + literal, row.user] = max(
-                        demands[1 + literal, row.user], row.target(lower, upper)
-                    )
-        return closes.reshape(len(closes), -1), demands
+            is_zero = (lower >= 0) & (upper <= 0)
+            closed = (is_zero[form.re] & is_zero[form.im]).T
+        for row in self._sinr_rows:
+            target[row.user] = max(target[row.user], row.target(lower, upper))
+        return closed, target
 
-    def _objective(self) -> tuple[np.ndarray, np.ndarray, float]:
-        """Prices on `radiated`, costs on the binaries and a constant, which stay below the objective."""
-        problem, form = self.problem, self.problem.radio.form
-        program, cap = problem.program, problem.network.max_power_w
-        stated = program.cost[form.radiated]
-        # The kernel needs a positive price. What that adds is at most its worth at the cap, so refund that.
-        price = np.where(stated > 0, stated, NEGLIGIBLE * problem.objective_scale / (cap.sum() or 1))
-        cost = program.cost[problem.integers].copy()
-        cost[: len(cap)] -= (price - stated) * cap
-        others = np.flatnonzero(~program.integer & (program.cost != 0))
-        others = np.setdiff1d(others, form.radiated)
-        corner = np.where(program.cost[others] > 0, self._base[0][others], self._base[1][others])
-        return price, cost, program.offset + float(program.cost[others] @ corner)
+    def _literals(self, usable: np.ndarray, target: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
+        """What each literal closes among the usable entries, and demands above the standing targets."""
+        network, integers = self.problem.network, self.problem.integers
+        entries, demands = [], np.zeros((2 * len(integers), len(target)))
+        for literal in range(len(demands)):
+            j, value = divmod(literal, 2)
+            if j < len(network.antennas):
+                closed = (network.station_of_antenna == j) & (value == 0)
+            elif not self._other_rows:
+                closed = ~usable
+            else:
+                closed, demanded = self._effects(*self._fixing(integers[j], value))
+                demands[literal] = np.where(demanded > target, demanded, 0.0)
+            entries.append(np.flatnonzero(closed & usable))
+        pointers = np.cumsum([0, *map(len, entries)])
+        data = (np.ones(pointers[-1], dtype=bool), np.concatenate(entries), pointers)
+        return sparse.csr_array(data, shape=(len(demands), usable.size)), demands
 
-    def _rules(self, cones: list[Cone]) -> tuple[np.ndarray, np.ndarray]:
-        """These rows as rules·z ≤ limits."""
+    @cached_property
+    def _sinr_rows(self) -> list[SinrRow]:
+        form = self.problem.radio.form
+        if not isinstance(form, Beams):
+            return []
+        return [row for cone in self._other_rows if (row := sinr_row(self.problem.program, form, cone))]
+
+    def _power_rows(self) -> PowerRows:
+        """The rows that only limit power. One that asks for power could be met by a rejected user's beam."""
+        rows = read_power_rows(self.problem).rows
+        is_limit = rows.diagonal.min(axis=1) >= 0
+        heard = is_limit[rows.owner]
+        owner = (np.cumsum(is_limit) - 1)[rows.owner[heard]]
+        return PowerRows(
+            rows.diagonal[is_limit],
+            rows.wake[is_limit],
+            rows.limit[is_limit],
+            rows.receivers[:, heard],
+            owner,
+        )
+
+    def _rules(self) -> tuple[np.ndarray, np.ndarray]:
+        """The linear rows on binaries alone, as rules·z ≤ limits."""
         program = self.problem.program
-        sides = [(c.rows.start, sign) for c in cones for sign in ((1, -1) if c.kind == "zero" else (1,))]
+        sides = [
+            (c.rows.start, sign) for c in self._rule_rows for sign in ((1, -1) if c.kind == "zero" else (1,))
+        ]
         rows, signs = np.array(sides, dtype=int).reshape(-1, 2).T
         rules = -signs[:, None] * program.A[rows][:, self.problem.integers].toarray()
         limits = signs * program.b[rows]

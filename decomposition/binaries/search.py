@@ -13,9 +13,10 @@ from hetbeam.decomposition.binaries.dive import Dive
 from hetbeam.decomposition.binaries.improving import Improver
 from hetbeam.decomposition.binaries.judging import ModelJudge
 from hetbeam.decomposition.binaries.problem import BinaryProblem, Box
-from hetbeam.decomposition.binaries.stations import added_cost, tree_arguments
+from hetbeam.decomposition.binaries.stations import Standard, added_cost, outer_literals, rise, standard
 from hetbeam.decomposition.tree.leaves import Leaf, Verdict
 from hetbeam.decomposition.tree.threads import search
+from hetbeam.kernel.priced import solve_priced
 from hetbeam.run.run import Run
 
 # Work is counted in nodes of a dive and never read from a clock, so that a search takes the same path.
@@ -34,49 +35,46 @@ SHARE_OF_GAP = 0.999  # asked of the tree, so that its cutoff is not below the l
 class _Node:
     bound: float
     box: Box = field(compare=False)
-    stations_cost: float = field(compare=False)  # the part of the bound that the tree has proven
 
 
 class BinarySearch:
     def __init__(self, run: Run, problem: BinaryProblem, judge: ModelJudge) -> None:
         self.run, self.ledger, self.problem, self.judge = run, run.ledger, problem, judge
-        self.improver = Improver(problem, judge, run.settings.seed, run.at_limit)
+        self.improver = Improver(problem, judge, run.settings.seed, self._is_over)
         self.waiting: list[_Node] = []  # a heap
         self.closed = inf  # the least bound of the boxes that are done with
         self.proof_work = self.plan_work = self.persist_until = 0.0
         self.recorded = (-inf, inf)
-        self.adopted: np.ndarray | None = None
-        # The binaries that demand an SINR, those of the weakest users first: they raise the bound most.
-        gain = (abs(problem.channel) ** 2).max(axis=0)
-        self.demand = (problem.demands / (gain + 1e-300)).max(axis=1).reshape(-1, 2)
+        # The tree has a local search of its own, which is enough if no added binary acts on the beams.
+        acts = (np.diff(problem.closes.indptr) > 0) | problem.demands.any(axis=1)
+        self.plan_share = acts[2 * problem.stations :].sum() / BINARIES_AT_EVEN_SHARES
+        self.outer = outer_literals(problem)
 
     def solve(self) -> None:
-        self._keep(self.problem.box, float(np.minimum(self.problem.radio.wake_cost, 0).sum()))
+        if box := self.problem.narrowed(self.problem.box):
+            least = self.problem.least_on_stations + added_cost(self.problem, box)
+            self.waiting.append(_Node(least, box))
         self._report(inf)
-        while self.waiting and not self.ledger.is_closed and not self.run.at_limit():
+        while self.waiting and not self._is_over():
             self._plunge(heapq.heappop(self.waiting))
             self._report(inf)
 
-    def _keep(self, box: Box, stations_cost: float) -> None:
-        if narrowed := self.problem.narrowed(box):
-            node = _Node(stations_cost + added_cost(self.problem, narrowed), narrowed, stations_cost)
-            heapq.heappush(self.waiting, node)
-
     def _plunge(self, node: _Node) -> None:
         """Serve one more user after another, and leave each alternative waiting."""
-        bound, box, stations_cost = node.bound, node.box, node.stations_cost
-        while bound < self.ledger.cutoff and not self.run.at_limit():
-            demand = self.demand * box.free[:, None]
-            if not demand.any():
+        problem, bound, box = self.problem, node.bound, node.box
+        while bound < self.ledger.cutoff and not self._is_over():
+            undecided = [(j, value) for j, value in self.outer if box.free[j]]
+            if not undecided:
                 bound = self._search_all(box, bound)
                 break
-            j, value = np.unravel_index(demand.argmax(), demand.shape)
-            self._keep(box.fixing(j, not value), stations_cost)
-            if (narrowed := self.problem.narrowed(box.fixing(j, bool(value)))) is None:
+            j, value = undecided[0]
+            if other := problem.narrowed(box.fixing(j, not value)):
+                heapq.heappush(self.waiting, _Node(bound + rise(problem, box, other), other))
+            if not (chosen := problem.narrowed(box.fixing(j, value))):
                 return
-            box = narrowed
-            bound = self._search_stations(box, bound, judged=False)
-            stations_cost = bound - added_cost(self.problem, box)
+            box, bound = chosen, bound + rise(problem, box, chosen)
+            if len(undecided) > 1 and problem.targets(box).any():
+                bound = self._search_stations(box, bound, judged=False)
             self._seek_plans()
         self.closed = min(self.closed, bound)
 
@@ -84,7 +82,7 @@ class BinarySearch:
         """The bound of a box in which it is settled who is served."""
         if self.problem.targets(box).any():
             return self._search_stations(box, bound, judged=True)
-        return max(bound, self._dive(box, inf).bound)
+        return max(bound, self._dive(box).bound)
 
     def _search_stations(self, box: Box, bound: float, judged: bool) -> float:
         """Run the compiled tree. Unless `judged`, it solves only the standard problem, for a bound."""
@@ -97,10 +95,19 @@ class BinarySearch:
             counted = nodes
             self._report(max(bound, tree_bound))
 
+        relaxed, rows, stations = standard(self.problem, box), self.problem.power_rows, self.problem.stations
+        judge = (
+            partial(self._judge_pattern, box, relaxed) if judged else partial(self._price_pattern, relaxed)
+        )
         most = min(run.budget.iterations_left, inf if judged else MAX_TREE_NODES)
         found = search(
-            **tree_arguments(self.problem, box),
-            judge=partial(self._judge_pattern, box) if judged else None,
+            relaxed.kernel,
+            lower=box.lower[:stations],
+            upper=box.upper[:stations],
+            rules=relaxed.rules,
+            judge=judge if judged or len(rows) else None,
+            power_rows=rows,
+            offset=relaxed.offset,
             known_cost=self.ledger.objective,
             gap_origin=run.problem.floor,
             gap=SHARE_OF_GAP * settings.gap,
@@ -116,20 +123,30 @@ class BinarySearch:
             raise KeyboardInterrupt
         return max(bound, found.bound)
 
-    def _judge_pattern(self, box: Box, leaf: Leaf, cutoff: float) -> Verdict:
+    def _amplifiers(self, relaxed: Standard, leaf: Leaf) -> float:
+        """A bound on the pattern's amplifier power, with every link open, under the caps and power rows."""
+        room = self.ledger.cutoff - relaxed.offset - relaxed.kernel.wake_cost @ leaf.active
+        return solve_priced(relaxed.kernel, self.problem.power_rows, leaf.active, leaf.uplink, room).bound
+
+    def _price_pattern(self, relaxed: Standard, leaf: Leaf, cutoff: float) -> Verdict:
+        cost = relaxed.offset + relaxed.kernel.wake_cost @ leaf.active + self._amplifiers(relaxed, leaf)
+        return Verdict(cost, cost)
+
+    def _judge_pattern(self, box: Box, relaxed: Standard, leaf: Leaf, cutoff: float) -> Verdict:
         """Each look aims twice as far above the pattern's bound, so that all their bounds rise together."""
         narrowed = self.problem.narrowed(box.fixing(slice(self.problem.stations), leaf.active))
-        if narrowed is None:
+        if narrowed is None or (amplifiers := self._amplifiers(relaxed, leaf)) == inf:
             return Verdict(inf)
         before = self.proof_work
         aim = leaf.bound + FIRST_STRIDE * 2.0**leaf.effort * abs(leaf.bound - self.run.problem.floor)
-        dive = self._dive(narrowed, aim if aim > leaf.bound else inf)
+        dive = self._dive(narrowed, aim if aim > leaf.bound else inf, amplifiers)
         final = dive.bound < dive.aim or dive.aim >= self.ledger.cutoff
-        return Verdict(dive.bound, self.ledger.objective, final, work_s=NODE_S * (self.proof_work - before))
+        work_s = NODE_S * (self.proof_work - before)
+        return Verdict(dive.bound, self.ledger.objective, final, work_s=work_s, halt=self.ledger.is_closed)
 
-    def _dive(self, box: Box, aim: float) -> Dive:
-        dive = Dive(self.problem, box, self.judge, aim)
-        while dive.stack and not self.run.at_limit():
+    def _dive(self, box: Box, aim: float = inf, least_amplifiers: float = 0.0) -> Dive:
+        dive = Dive(self.problem, box, self.judge, aim, least_amplifiers)
+        while dive.stack and not self._is_over():
             solves = self.judge.solves
             dive.step()
             self.run.budget.iterations += 1
@@ -139,18 +156,20 @@ class BinarySearch:
 
     def _seek_plans(self) -> None:
         """Give the improver its share of the work, and more while it keeps finding better plans."""
-        judge, problem = self.judge, self.problem
-        share = (len(problem.cost) - problem.stations) / BINARIES_AT_EVEN_SHARES
+        judge = self.judge
+        share = self.plan_share
         while self.plan_work < share * (self.proof_work - HEAD_START) or self.plan_work < self.persist_until:
-            if self.run.at_limit():
+            if self._is_over():
                 return
-            if judge.best is not None and judge.best is not self.adopted:
+            if judge.best is not None:
                 self.improver.adopt(judge.best, self.ledger.objective)
             best = judge.best
             self.plan_work += self.improver.turn()
             if judge.best is not best:
                 self.persist_until = self.plan_work + PERSISTENCE * share
-            self.adopted = judge.best
+
+    def _is_over(self) -> bool:
+        return self.ledger.is_closed or self.run.at_limit()
 
     def _report(self, bound_in_hand: float) -> None:
         """Record the least bound of all: the box in hand, those waiting, and all that is done with."""

@@ -47,8 +47,8 @@ class SinrRow:
 
 def sinr_row(program: Program, form: Beams, cone: Cone) -> SinrRow | None:
     """The cone as a demand on one user's SINR, if it is one."""
-    if cone.kind not in ("soc", "nonneg"):
-        return None
+    if cone.kind != "soc" and (cone.kind != "nonneg" or len(form.network.user_names) > 1):
+        return None  # only a lone user's row can be linear
     A, b = sparse.csr_array(program.A[cone.rows]), program.b[cone.rows]
     on_beams = A[:, form.columns]
     heard_by = np.unique(form.user[on_beams[[0]].indices])

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from hetbeam.decomposition.benders_variants import solve_by_benders
-from hetbeam.decomposition.binaries.method import has_added_integers
 from hetbeam.decomposition.edited.relaxation import NotRelaxed
 from hetbeam.decomposition.split_edits import find_split_edit
 from hetbeam.errors import Refusal
@@ -26,8 +25,6 @@ class Route:
     def follow(self, run: Run) -> None:
         self.split_edit = find_split_edit(run.problem.model, run.settings)
         run.ledger.parts_are_edited = bool(self.split_edit)
-        if has_added_integers(run.problem):  # every method gives their patterns to a conic solver
-            run.problem = run.problem.with_beams()
         is_auto = self.method == "auto"
         if is_auto:
             self.method = self._choose(run)

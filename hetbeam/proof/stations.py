@@ -74,18 +74,23 @@ class Stations:
         live = ~self.unused[columns] & radio.metered[radio.station_of_column]
         rates = abs(lagrangian.rates(columns, t)) + SUM_ERROR * np.outer(t, lagrangian.sizes[columns])
         by_station = radio.station_of_column[:, None] == self.places
+        squares = rates**2 * live
 
         def g_squared(chosen: np.ndarray) -> np.ndarray:
             """gₗ is the norm of the rates on station l's beam weights."""
-            return (rates**2 * (live & chosen)) @ by_station
+            return squares[:, chosen] @ by_station[chosen]
 
         base = g_squared(switches == NO_SWITCH)
         before = station_minimum(np.sqrt(base), price, self.cap)[0]
         # A switch gains what its weights would gain alone. The minimum is convex in g², so those add safely.
-        for switch in np.unique(switches[switches != NO_SWITCH]):
-            after = station_minimum(np.sqrt(base + g_squared(switches == switch)), price, self.cap)[0]
-            gain = np.maximum((after - before).sum(axis=1, keepdims=True), -UNLIMITED)
-            cuts = cuts.plus(0.0, np.array([switch]), gain)
+        places = np.unique(switches[switches != NO_SWITCH])
+        gains = np.zeros((len(t), len(places)))
+        for i, switch in enumerate(places):
+            held = switches == switch
+            at = np.unique(radio.station_of_column[held])
+            after = station_minimum(np.sqrt((base + g_squared(held))[:, at]), price[:, at], self.cap[at])[0]
+            gains[:, i] = (after - before[:, at]).sum(axis=1)
+        cuts = cuts.plus(0.0, places, np.maximum(gains, -UNLIMITED))
         return self.add_minima(cuts, np.sqrt(base), price, paper)
 
 

@@ -11,17 +11,19 @@ from hypothesis import given
 from kernel_cases import seeded, seeds
 
 import hetbeam
-from hetbeam.decomposition.binaries import options, search
+from hetbeam.decomposition.binaries import options, search, stations
 from hetbeam.decomposition.binaries.problem import Box
 from hetbeam.decomposition.binaries.reading import Reading
 from hetbeam.problem.problem import Problem
+from hetbeam.run.run import Run
 
 NETWORK = small_network(0, 3, 3)
 CLUSTERING = Edit(link_cost=np.full((3, 3), 0.3), most_users=2)
 
 
 def relaxation(model):
-    return Reading(Problem(model)).relaxation()
+    run = Run(Problem(model))
+    return Reading(run.problem).relaxation(run)
 
 
 def random_case(seed):
@@ -43,6 +45,8 @@ def random_case(seed):
         edit.most_users = int(rng.integers(1, 3))
     if rng.random() < 0.3:
         edit.budget_w = rng.uniform(0.3, 2)
+    if rng.random() < 0.2:
+        edit.surcharge = rng.uniform(0, 10)
     return small_network(seed, stations, users, **changes), edit
 
 
@@ -117,8 +121,9 @@ def test_a_stopped_search_has_a_valid_bound(edit):
         assert result.bound <= truth + 1e-6
 
 
-def test_serving_the_most_users_needs_no_price_on_power():
-    network = small_network(1, 2, 4, sinr_db=10, max_power_w=1)
+@pytest.mark.parametrize("sinr_db", [10, -10], ids=["some are left out", "the objective is 0"])
+def test_serving_the_most_users_needs_no_price_on_power(sinr_db):
+    network = small_network(1, 2, 4, sinr_db=sinr_db, max_power_w=1)
 
     def most_users(model, network):
         model.power.deactivate()
@@ -126,8 +131,25 @@ def test_serving_the_most_users_needs_no_price_on_power():
 
     truth = Edit(price=np.full(4, 1000.0)).optimum(network).objective // 1000
     result = hetbeam.solve(network, extend=most_users)
-    assert 0 < truth < 4
+    assert truth < 4 and (truth > 0) == (sinr_db > 0)
     assert (result.method, result.status, result.objective) == ("tree", "optimal", truth)
+
+
+@pytest.mark.parametrize("outside", [0, 16], ids=["shared among stations", "branched on"])
+@pytest.mark.parametrize("rents", [(0.5, 6), (6, 0.5), (3, 3)])
+def test_a_rent_that_several_stations_share_is_paid_once(monkeypatch, outside, rents):
+    monkeypatch.setattr(stations, "MAX_SHARED_OVERHEADS", outside)
+    network = small_network(2, 4, 3)
+
+    def sites(model, network):
+        model.shut = pyo.Var(range(2), within=pyo.Binary)
+        model.on_site = pyo.Constraint(range(4), rule=lambda m, l: m.active[f"s{l}"] + m.shut[l // 2] <= 1)
+        model.power.expr += sum(rent * (1 - model.shut[i]) for i, rent in enumerate(rents))
+
+    def rent(pattern):
+        pattern.cost = pattern.cost + (pattern.active.reshape(2, 2).max(axis=1) @ rents) * pattern.one
+
+    assert_optimal(hetbeam.solve(network, extend=sites), optimum(network, rent))
 
 
 def test_binaries_of_no_known_kind_are_searched_with_cuts():
@@ -151,3 +173,14 @@ def test_binaries_of_no_known_kind_are_searched_with_cuts():
     result = hetbeam.solve(NETWORK, extend=boosters)
     assert result.method == "tree"
     assert_optimal(result, truth)
+
+
+def test_a_general_integer_is_left_to_benders():
+    def racks(model, network):
+        model.racks = pyo.Var(within=pyo.NonNegativeIntegers, bounds=(0, 3))
+        model.housed = pyo.Constraint(expr=sum(model.active.values()) <= 2 * model.racks)
+        model.power.expr += model.racks
+
+    assert hetbeam.solve(NETWORK, extend=racks).method == "benders"
+    with pytest.raises(hetbeam.Refusal, match="'racks' is an integer that is not binary"):
+        hetbeam.solve(NETWORK, extend=racks, method="tree")
