@@ -15,6 +15,11 @@ from hetbeam.solvers.adapters import Row
 
 BROKEN = 1e-6  # in the solver's units: ten times its feasibility tolerance
 RECENT_ROWS = 50  # a solver may come back to a point before it has taken this many of the last rows
+MOST_REPEATS = 1000  # of such points in a row, before the plain loop takes over
+
+
+class _Stuck(Exception):
+    """The solver makes no progress with the rows that it is given."""
 
 
 class _AtLimit(Exception):
@@ -47,6 +52,7 @@ class _SingleTree:
         self.run, self.master, self.oracle = run, master, oracle
         self.outcomes: dict[bytes, Outcome] = {}
         self.given: list[Row] = []
+        self.repeats = 0  # points in a row that broke a row which the solver has
 
     def visit(self, point: np.ndarray) -> Outcome:
         """Steps 1 and 2 of Benders. A pattern may come again with other values of the master's variables."""
@@ -86,6 +92,9 @@ class _SingleTree:
         session.lazy_rows, session.on_node = self._lazy_rows, self._on_node
         try:
             answer = run.ask(session, gap=0.0, abs_gap=0.0)
+        except _Stuck:
+            solver.start_afresh()
+            return
         finally:
             session.lazy_rows = session.on_node = None
         if answer.status in ("optimal", "stopped", "infeasible"):
@@ -99,7 +108,11 @@ class _SingleTree:
             return bool(row[0] @ z + row[1] < -BROKEN)
 
         if broken := [row for row in self.given[-RECENT_ROWS:] if is_broken(row)]:
+            self.repeats += 1
+            if self.repeats > MOST_REPEATS:
+                raise _Stuck
             return broken[-1:]
+        self.repeats = 0
         master = self.master
         point = master.solver.point_of(z)
         if master.is_promising(point) and not master.separate(point):

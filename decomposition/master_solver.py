@@ -74,12 +74,16 @@ class MasterSolver:
         """The session, with every row so far."""
         ledger = self.run.ledger
         if ledger.plan and ledger.span and not 1 / UNIT_DRIFT < ledger.span / self.unit < UNIT_DRIFT:
-            for name in ("unit", "_reduction", "_session"):
-                vars(self).pop(name, None)
-            self._pending = list(self.rows.values())
+            self.start_afresh()
         for row in self.take_pending():
             self._session.add_row(row)
         return self._session
+
+    def start_afresh(self) -> None:
+        """The next session is a new one, in the present units, and gets every row."""
+        for name in ("unit", "_reduction", "_session"):
+            vars(self).pop(name, None)
+        self._pending = list(self.rows.values())
 
     def take_pending(self) -> list[Row]:
         """The rows added since the last call, in the solver's units."""

@@ -10,7 +10,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hetbeam
-from hetbeam.methods.table import METHODS
 from hetbeam.models import Matrix, build_master, build_subproblem, covariance, psd_constraint
 
 NETWORK = small_network()
@@ -378,18 +377,36 @@ def test_the_variants_of_benders_follow_too(name, how):
     assert_optimal(hetbeam.solve(edited(name), method="benders", **how), EDITS[name][1]())
 
 
-@pytest.mark.parametrize("method", [name for name in METHODS if name not in ("benders", "monolithic")])
-@pytest.mark.parametrize("name", ["fixed asleep", "an equality", "waking a neighbour hurts", "a binary"])
-def test_other_methods_honour_an_edit_or_refuse_it_by_name(method, name):
-    try:
-        result = hetbeam.solve(edited(name), method=method, max_iterations=20)
-    except hetbeam.Refusal as refusal:
-        assert any(f"'{component}" in str(refusal) for component in ("rule", "hub", "active"))
+HEURISTICS = ("subgradient", "random", "inflation", "deflation", "sparse", "association", "gsbf")
+# For each edit: what its plans must meet, the heuristics that refuse it and by which name, and those that
+# find no plan. No one station serves a user at this target, and `inflation` and `sparse` only ever wake more.
+EXPECTED = {
+    "fixed asleep": (lambda a, p: not a[0], {}, {"association"}),
+    "an equality": (lambda a, p: a[0] == a[3], {}, {"association"}),
+    "waking a neighbour hurts": (
+        lambda a, p: p[0] + p[2] <= 5 * (1 - a[1]),
+        {"association": "'rule'"},
+        {"inflation", "sparse"},
+    ),
+    "a binary": (None, dict.fromkeys(HEURISTICS, "'hub'"), set()),
+}
+
+
+@pytest.mark.parametrize("method", HEURISTICS)
+@pytest.mark.parametrize("name", EXPECTED)
+def test_a_heuristic_honours_an_edit_or_refuses_it_by_name(method, name):
+    holds, refusals, planless = EXPECTED[name]
+    if method in refusals:
+        with pytest.raises(hetbeam.Refusal, match=refusals[method]):
+            hetbeam.solve(edited(name), method=method)
         return
-    least = EDITS[name][1]().objective
-    assert result.status != "infeasible"
-    assert result.bound is None or result.bound <= least * (1 + 1e-6)
-    assert result.objective is None or result.objective >= least * (1 - 1e-6)
+    result, least = hetbeam.solve(edited(name), method=method, max_iterations=20), EDITS[name][1]().objective
+    assert result.status == ("unknown" if method in planless else "feasible")
+    assert result.bound <= least * (1 + 1e-6) if method == "subgradient" else result.bound is None
+    if method not in planless:
+        assert result.objective >= least * (1 - 1e-6)
+        radiated = (abs(result.beams) ** 2).reshape(4, -1).sum(axis=1)
+        assert holds([name in result.active for name in NETWORK.station_names], radiated)
 
 
 @st.composite
@@ -473,8 +490,8 @@ def test_the_note_and_the_refusal_name_the_row_that_decided():
 
 def test_slack_in_radiated_does_not_meet_a_row():
     result = hetbeam.solve(NETWORK, extend=row(lambda m: m.radiated["s0"] >= 2))
-    assert result.beams is None or (abs(result.beams[:2]) ** 2).sum() >= 2 * (1 - 1e-6)
-    assert result.status != "infeasible"
+    assert result.status == "optimal"
+    assert (abs(result.beams[:2]) ** 2).sum() >= 2 * (1 - 1e-6)
 
     model = hetbeam.build(NETWORK, row(lambda m: m.radiated["s0"] >= 2))
     model.quiet = pyo.Constraint(expr=squares(model) + squares(model, n=1) <= 1)
@@ -513,10 +530,12 @@ def test_an_edit_that_cannot_be_followed_is_an_error(mistake, named):
 def test_a_row_that_shares_a_name_with_benders_is_not_lost(name):
     model = hetbeam.build(NETWORK)
     model.add_component(name, pyo.Constraint(expr=model.active["s0"] == 0))
-    try:
+    assert_optimal(hetbeam.solve(model), S0_ASLEEP())
+    if name in ("held", "shortfall"):
         assert_optimal(hetbeam.solve(model, method="benders"), S0_ASLEEP())
-    except hetbeam.HetbeamError as refusal:
-        assert f"'{name}'" in str(refusal)
+    else:
+        with pytest.raises(hetbeam.Refusal, match=f"'{name}'"):
+            hetbeam.solve(model, method="benders")
 
 
 @pytest.mark.parametrize("line", ["model.active['nowhere'].fix(1)", "model.rule = = 1"])
@@ -599,24 +618,20 @@ def test_a_given_master_and_subproblem_are_solved_as_they_stand():
         ("subproblem_model", build_subproblem, "a target"),
     ],
 )
-def test_an_edit_made_after_a_part_was_built_is_not_lost(role, build_part, name):
+def test_an_edit_made_after_a_part_was_built_is_refused(role, build_part, name):
     model = hetbeam.build(NETWORK)
     part = build_part(model)
     EDITS[name][0](model)
-    try:
-        assert_optimal(hetbeam.solve(model, **{role: part}), EDITS[name][1]())
-    except hetbeam.HetbeamError as refusal:
-        assert "'rule" in str(refusal) or "'sinr" in str(refusal)
+    with pytest.raises(hetbeam.Refusal, match="'sinr_target'" if name == "a target" else "'rule'"):
+        hetbeam.solve(model, **{role: part})
 
 
-def test_a_bound_in_a_part_that_does_not_use_the_variable_is_not_lost():
+def test_a_bound_in_a_part_that_does_not_use_the_variable_is_refused():
     model = hetbeam.build(NETWORK)
     master = build_master(model)
     master.radiated["s0"].setub(0.1)
-    try:
-        assert_optimal(hetbeam.solve(model, master_model=master), CAPPED())
-    except hetbeam.HetbeamError as refusal:
-        assert "'radiated" in str(refusal)
+    with pytest.raises(hetbeam.Refusal, match=r"'radiated\[s0\]'"):
+        hetbeam.solve(model, master_model=master)
 
 
 # Robust and non-coherent models
