@@ -25,6 +25,9 @@ def benders_obstacle(problem: Problem) -> str | None:
     for row in program.nonconic:
         if not split.on_integers_alone(row.source):
             return choice.nonconic_obstacle(row.source)
+    own = np.r_[problem.radio.form.radiated, problem.radio.form.columns]
+    if len(whole := own[program.integer[own]]):
+        return f"'{name_of(program.variables[whole[0]])}' was made an integer, so it gives no cut"
     is_general = program.integer & ((program.lower < 0) | (program.upper > 1))
     for cone in problem.added:
         columns = program.columns_in(cone)

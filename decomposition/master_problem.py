@@ -14,7 +14,7 @@ from hetbeam.conic.program import key_of
 from hetbeam.conic.reading import objective_of, read
 from hetbeam.decomposition.cut_pool import CutPool
 from hetbeam.decomposition.master_solver import MasterRow, MasterSolver
-from hetbeam.decomposition.oracles.oracle import Oracle
+from hetbeam.decomposition.oracles.oracle import Oracle, unbounded
 from hetbeam.errors import Refusal
 from hetbeam.network.result import Stop
 from hetbeam.problem.problem import Problem
@@ -218,6 +218,9 @@ class Master:
             seconds = run.budget.remaining
             answer = run.ask(self.solver.updated_session(), gap=0.0, abs_gap=0.0)
             if answer.status in ("failed", "unbounded"):
+                if self._has_open_cost():
+                    raise unbounded(run.problem)
+                run.stop(Stop.STALLED)
                 run.note(f"The master solver ended as {answer.status}, so the search stopped early.")
                 return -inf, None
             bound = self.bound_of(inf if answer.status == "infeasible" else answer.bound)
@@ -234,6 +237,11 @@ class Master:
             if not self.separate(point):
                 return bound, point
             run.ledger.claim_bound(bound)  # cheap cuts may go on for long, and Ctrl-C must lose nothing
+
+    def _has_open_cost(self) -> bool:
+        """Whether the cost of one of the master's own variables points to an infinite bound."""
+        cost, program = self._with_theta(self.program.cost, 0.0), self.program
+        return bool((((cost > 0) & (program.lower == -inf)) | ((cost < 0) & (program.upper == inf))).any())
 
     def next_point(self) -> np.ndarray | None:
         """Solve, and enter the bound in the ledger."""

@@ -12,6 +12,7 @@ from hetbeam.decomposition.oracles.conic import ConicOracle
 from hetbeam.decomposition.oracles.oracle import Oracle
 from hetbeam.decomposition.tree.leaves import Leaf, Verdict
 from hetbeam.errors import Refusal, TooLarge
+from hetbeam.network.result import Stop
 from hetbeam.problem.size import terms
 from hetbeam.proof.certificates import Cuts
 from hetbeam.proof.outcome import Outcome
@@ -61,6 +62,7 @@ class EditJudge:
             outcome = self.conic.solve(1.0 * leaf.active, ledger.cutoff)
         except TooLarge:
             self.run.note(UNDECIDED)
+            self.run.stop(Stop.STALLED)
             return Verdict(leaf.bound)
         ledger.enter(outcome)
         self._conic_verdicts[leaf.active.tobytes()] = outcome.bound, _cost(outcome)
@@ -86,6 +88,7 @@ class EditJudge:
             problem = run.problem.with_beams()
         except Refusal:
             run.note(UNDECIDED)
+            run.stop(Stop.STALLED)
             return None
         solver = run.roles.registry.choose("subproblem", problem.program.needs())
         run.roles.used |= (

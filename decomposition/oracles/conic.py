@@ -12,8 +12,7 @@ import numpy as np
 from hetbeam.conic.program import Program
 from hetbeam.conic.reduction import Reduction
 from hetbeam.decomposition.oracles import prices
-from hetbeam.decomposition.oracles.oracle import Oracle
-from hetbeam.errors import Refusal
+from hetbeam.decomposition.oracles.oracle import Oracle, unbounded
 from hetbeam.models.subproblem import build_phase_one
 from hetbeam.problem.problem import Problem
 from hetbeam.problem.restriction import Restriction, transfer_duals
@@ -49,8 +48,7 @@ class ConicOracle(Oracle):
         for stretch in STRETCHES:
             answer = self._solve(problem, problem.program, origin, free, stretch)
             if answer.status == "unbounded" and stretch == STRETCHES[-1] and not outcome.plan:
-                name = self.run.problem.objective.name
-                raise Refusal(f"The objective '{name}' seems to have no minimum: bound the variables in it.")
+                raise unbounded(self.run.problem)
             if answer.y is not None:
                 self._add_duals(outcome, answer.y, pattern, is_ray=answer.x is None)
             if not problem.rules.have_enough_antennas(awake):

@@ -7,6 +7,7 @@ from math import inf
 
 import numpy as np
 
+from hetbeam.errors import Refusal
 from hetbeam.problem.problem import Problem
 from hetbeam.proof.cuts import CutMaker
 from hetbeam.proof.outcome import Outcome
@@ -31,3 +32,9 @@ class Oracle(ABC):
 
         It takes every station that may be awake, and needs an objective that fits the kernel.
         """
+
+
+def unbounded(problem: Problem) -> Refusal:
+    return Refusal(
+        f"The objective '{problem.objective.name}' seems to have no minimum: bound the variables in it."
+    )

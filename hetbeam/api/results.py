@@ -28,7 +28,7 @@ def result_of(run: Run, method: str) -> Result:
         run.note("The solver's bound was above a verified plan, so it was discarded.")
     elif ledger.faults and not ledger.is_closed:
         run.note(_doubt(run))
-    elif result.stop_reason is Stop.STALLED:
+    elif result.stop_reason is Stop.STALLED and not run.stopped:  # or else the method has said why
         run.note(
             "The gap stays open: the solvers' answers were too inexact to prove more. Try another solver."
         )

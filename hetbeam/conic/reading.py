@@ -46,16 +46,27 @@ def read(model: Any, variables: Iterable[Any] = ()) -> Program:
     objective = objective_of(model)
     with _naming(objective):
         program = reader.program(reader.add_objective(objective))
-    components = {
-        id(c): c for c in (v.parent_component() for v in program.variables if not isinstance(v, str))
-    }
-    for component in components.values():
-        if component is None or component.model() is not model.model():
-            name = getattr(component, "name", "a deleted variable")
-            raise InputError(
-                f"A row uses '{name}' of another model, or a deleted one: use this model's variables."
-            )
+    _check_variables(model, program)
     return program
+
+
+def _check_variables(model: Any, program: Program) -> None:
+    """Each must be the model's own. Name a row that uses one which is not."""
+    is_own: dict[int, bool] = {}
+    for j, variable in enumerate(program.variables):
+        if isinstance(variable, str):
+            continue
+        component = variable.parent_component()
+        if id(component) not in is_own:
+            is_own[id(component)] = component is not None and component.model() is model.model()
+        if not is_own[id(component)]:
+            rows = [cone.name for cone in program.cones if j in program.columns_in(cone)]
+            user = f"'{rows[0]}'" if rows else "A row or the objective"
+            what = "a variable" if component is None else f"'{component.name}'"
+            raise InputError(
+                f"{user} uses {what} that was deleted or declared again, or is another model's. "
+                "Change a variable's bounds in place, and use this model's own variables."
+            )
 
 
 def objective_of(model: Any) -> Any:
@@ -280,7 +291,10 @@ class _Reader:
 def bounds_of(variable: Any) -> tuple[float, float]:
     if not (variable.is_continuous() or variable.is_integer()):
         raise Refusal(f"The domain of '{variable.name}' must be an interval of reals or of integers.")
-    lower, upper = variable.bounds
+    try:
+        lower, upper = variable.bounds
+    except ValueError:
+        raise InputError(f"A bound of '{variable.name}' has no value: give one to its parameter.") from None
     lower, upper = -inf if lower is None else float(lower), inf if upper is None else float(upper)
     if not variable.fixed:
         return lower, upper

@@ -8,6 +8,8 @@ from hetbeam.conic import cones as geometry
 from hetbeam.conic.program import HEADS, Cone, Program
 
 ROUND_OFF = 1e-13  # a reduced cost this small beside its own terms is zero
+# A bound beyond FAR, such as 1e10 for none, would magnify a reduced cost that is only a solver's error.
+FAR, SOLVER_ERROR = 1e3, 1e-5
 VANISHED = 1e-12  # of its value before a step: a dual that must vanish does so exactly
 ROOM_AT_ZERO = 1e-6  # how freely the dual of an inequality may leave 0, where that of an equation has 1
 
@@ -20,22 +22,20 @@ def repair(
     movable: np.ndarray,
     steps: int = 30,
 ) -> np.ndarray:
-    """Move the `movable` rows of y until no reduced cost in `columns` points to an infinite bound.
+    """Move the `movable` rows of y until no reduced cost in `columns` points to an infinite or far bound.
 
     Each step is the least change relative to y itself, so that y stays in its cones. It may fail:
     the caller computes the bound from the result, which is then minus infinity.
     """
     A = program.A[:, columns].toarray() * movable[:, None]
-    cost, no_lower, no_upper = (
-        cost[columns],
-        np.isinf(program.lower[columns]),
-        np.isinf(program.upper[columns]),
-    )
+    cost, lower, upper = cost[columns], program.lower[columns], program.upper[columns]
     touched = [cone for cone in program.cones if A[cone.rows].any()]
     pinned = np.zeros(len(columns), dtype=bool)
     for _ in range(steps):
         reduced, terms = cost - y @ A, abs(cost) + abs(y) @ abs(A)
-        wrong = np.where(reduced > 0, no_lower, no_upper) & (abs(reduced) > 0.1 * ROUND_OFF * terms)
+        bound = abs(np.where(reduced > 0, lower, upper))
+        is_costly = np.isinf(bound) | ((bound > FAR) & (abs(reduced) < SOLVER_ERROR * terms))
+        wrong = is_costly & (abs(reduced) > 0.1 * ROUND_OFF * terms)
         if not wrong.any():
             break
         pinned |= wrong

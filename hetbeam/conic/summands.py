@@ -47,7 +47,9 @@ def number(node: Any) -> float:
         return float(node)
     if isinstance(node, ARITHMETIC):  # in floats: numpy's own types may round or wrap around
         return float(node._apply_operation([number(part) for part in node.args]))
-    return float(value(node))
+    if (known := value(node, exception=False)) is None:
+        raise ValueError(f"'{node}' has no value")
+    return float(known)
 
 
 def holds_only(node: Any, test: Callable[[Any], bool]) -> bool:

@@ -11,8 +11,7 @@ import numpy as np
 from hetbeam.conic.reduction import Reduction
 from hetbeam.decomposition.oracles.conic import ConicOracle
 from hetbeam.decomposition.oracles.nonconvex import NonconvexOracle
-from hetbeam.decomposition.oracles.oracle import Oracle
-from hetbeam.errors import Refusal
+from hetbeam.decomposition.oracles.oracle import Oracle, unbounded
 from hetbeam.interrupts import postponed
 from hetbeam.methods.audit import audit, note_unchecked_bound
 from hetbeam.methods.claims import Claim
@@ -109,8 +108,7 @@ class _Search:
         answer = session.solve(run.limits(**self._limits()))
         run.budget.iterations = self.earlier_nodes = self.earlier_nodes + max(answer.nodes, 1)
         if answer.status == "unbounded":
-            name = run.problem.objective.name
-            raise Refusal(f"The objective '{name}' seems to have no minimum: bound its variables.")
+            raise unbounded(run.problem)
         if answer.status == "stopped":
             run.stop_with_solver(seconds)
         return answer

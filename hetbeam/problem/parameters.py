@@ -12,6 +12,14 @@ from hetbeam.errors import InputError
 from hetbeam.network.network import Network
 from hetbeam.problem.forms.base import antennas_of
 
+# What a `Network` allows, in the parameters' own units.
+RANGES = {
+    "sinr_target": (1e-10, 1e10),
+    "noise_power": (1e-43, 1e37),
+    "efficiency": (1e-9, 1.0),
+    **dict.fromkeys(("max_power", "active_power", "sleep_power"), (0.0, np.inf)),
+}
+
 
 def current_network(block: Any) -> Network:
     network = getattr(block, "network", None)
@@ -36,6 +44,7 @@ def current_network(block: Any) -> Network:
 
 
 def _values(block: Any, name: str, index: Sequence[str]) -> np.ndarray:
+    values: list[Any]
     try:
         values = [pyo.value(getattr(block, name)[i], exception=False) for i in index]
     except (AttributeError, IndexError, KeyError, TypeError, ValueError):
@@ -45,4 +54,9 @@ def _values(block: Any, name: str, index: Sequence[str]) -> np.ndarray:
             f"'{name}' is no longer a parameter with a value for each member. The model's rows keep the "
             "parameter that they were built with: change its values, or write new rows for a variable."
         )
+    least, most = RANGES[name]
+    for member, value in zip(index, values, strict=True):
+        if not (least <= value <= most and np.isfinite(value)):
+            allowed = f"from {least:g} to {most:g}" if most < np.inf else f"of {least:g} or more"
+            raise InputError(f"'{name}[{member}]' is {value}: give a finite number {allowed}.")
     return np.array(values, dtype=float)

@@ -82,8 +82,8 @@ class Run:
     # Stopping
 
     def stop(self, reason: Stop) -> None:
-        """Record why the method ends early. The first reason stands, except that an interruption wins."""
-        if self.stopped is None or reason is Stop.INTERRUPTED:
+        """Record why the method ends early. An interruption outranks a limit, and a limit a stall."""
+        if self.stopped in (None, Stop.STALLED) or reason is Stop.INTERRUPTED:
             self.stopped = reason
             if reason in STOP_NOTES:
                 self.note(STOP_NOTES[reason])

@@ -29,6 +29,7 @@ for method in ["auto", *METHODS]:
         answers[method] = {key: getattr(r, key) for key in ("status", "method", "objective", "bound")}
         if r.beams is not None:
             answers[method] |= {"re": r.beams.real.tolist(), "im": r.beams.imag.tolist()}
+            answers[method]["sinr_db"] = r.sinr_db.tolist()
 print(json.dumps([hetbeam.models.misocp.__file__, answers]))
 """
 EXACT = ("auto", "tree", "benders", "monolithic")
@@ -75,13 +76,12 @@ def assert_followed(answers, truth, holds, named):
         if "refusal" in answer:
             assert f"'{named}" in answer["refusal"], method
             continue
-        assert answer["status"] in (["optimal"] if method in EXACT else ["optimal", "feasible", "unknown"])
+        assert answer["status"] == ("optimal" if method in EXACT else "feasible"), method
         if answer["status"] == "optimal":
             assert answer["objective"] == pytest.approx(truth.objective, rel=1e-4), method
         if answer["bound"] is not None:
             assert answer["bound"] <= truth.objective * (1 + 1e-6), method
-        if answer["status"] != "unknown":
-            assert holds(np.array(answer["re"]) + 1j * np.array(answer["im"])), method
+        assert holds(np.array(answer["re"]) + 1j * np.array(answer["im"])), method
 
 
 def s0_is_quiet(beams):
@@ -112,6 +112,13 @@ def test_a_row_in_the_subproblem(copy):
     answers = solve_after_editing(copy, "subproblem.py", "# Rows for the subproblem alone go here.", added)
     assert_followed(answers, optimum(NETWORK, lambda p: p.at_most(p.radiated[0], 0.3)), s0_is_quiet, "quiet")
     assert_only_benders_ran(answers)
+
+
+def test_another_channel(copy):
+    other = NETWORK.replace(channel=NETWORK.channel * [0.8, 0.9j])
+    answers = solve_after_editing(copy, "misocp.py", "network.channel.T", "(network.channel * [0.8, 0.9j]).T")
+    assert_followed(answers, optimum(other), lambda beams: beams.any(), "sinr")
+    assert answers["auto"]["sinr_db"] == pytest.approx([6, 6], abs=1e-4)
 
 
 def test_a_changed_sinr_constraint(copy):

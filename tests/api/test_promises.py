@@ -299,6 +299,18 @@ def test_sinr_db_comes_from_the_channel_in_the_model():
     assert hetbeam.verify(model, replace(result, sinr_db=result.sinr_db + 1)) != []
 
 
+@pytest.mark.parametrize("transmission", ["coherent", "noncoherent"])
+def test_sinr_db_comes_from_the_channel_in_a_semidefinite_model(transmission):
+    one, other = (
+        small_network(seed, 2, 2, sinr_db=0, error_radius=1e-9, transmission=transmission) for seed in (0, 5)
+    )
+    model = hetbeam.build(other)
+    vars(model)["network"] = one  # as if `models/semidefinite.py` had been edited to use the other channel
+    result = hetbeam.solve(model)
+    assert result.objective == pytest.approx(hetbeam.solve(other).objective, rel=1e-4)
+    assert result.sinr_db == pytest.approx([0, 0], abs=1e-3)
+
+
 # Calling again
 
 
@@ -399,6 +411,58 @@ def test_a_changed_set_is_refused_by_name(edit):
     for problem in (NETWORK, hetbeam.build(NETWORK)):
         with pytest.raises(hetbeam.InputError, match=r"The set '(users|stations)' was changed"):
             hetbeam.solve(problem, extend=edit)
+
+
+def with_variable(bounds=None, within=pyo.Reals, row=None):
+    def edit(m):
+        m.y = pyo.Var(bounds=bounds, within=within)
+        m.power.expr += 10 * m.y
+        if row:
+            m.rule = pyo.Constraint(m.stations, rule=row)
+
+    return edit
+
+
+def with_empty_parameter(use):
+    def edit(m):
+        m.q = pyo.Param(mutable=True)
+        use(m)
+
+    return edit
+
+
+@pytest.mark.parametrize("method", ["auto", "benders"])
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (lambda m: m.sinr_target["u0"].set_value(1e-12), r"'sinr_target\[u0\]' is 1e-12"),
+        (lambda m: m.max_power["s0"].set_value(inf), r"'max_power\[s0\]' is inf"),
+        (lambda m: setattr(m, "radiated", pyo.Var(m.stations)), r"'power_cap\[s0\]' uses .* declared again"),
+        (with_empty_parameter(lambda m: m.radiated["s0"].setub(m.q)), r"bound of 'radiated\[s0\]'"),
+        (
+            with_empty_parameter(lambda m: m.power.set_value(m.q * m.power.expr)),
+            "'power' .* 'q' has no value",
+        ),
+        (with_variable(), "'power' seems to have no minimum"),
+        (with_variable(within=pyo.Integers), "'power' seems to have no minimum"),
+    ],
+)
+def test_a_mistake_names_its_component(edit, message, method):
+    model = hetbeam.build(NETWORK)
+    edit(model)
+    with pytest.raises(hetbeam.HetbeamError, match=message):
+        hetbeam.solve(model, method=method)
+
+
+@pytest.mark.parametrize("method", ["auto", "benders"])
+def test_a_bound_of_1e10_is_as_good_as_none(method):
+    def solve(bounds):
+        model = hetbeam.build(NETWORK)
+        with_variable(bounds, row=lambda m, s: m.radiated[s] <= m.y)(model)
+        return hetbeam.solve(model, method=method)
+
+    far = solve((-1e10, 1e10))
+    assert (far.status, far.objective) == ("optimal", pytest.approx(solve(None).objective, rel=1e-4))
 
 
 def test_an_operation_that_no_solver_states_is_refused_by_name():

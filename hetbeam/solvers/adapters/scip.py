@@ -175,7 +175,9 @@ class _Lazy(pyscipopt.Conshdlr):
             self.adapter.post(self.waiting.pop())
         return {"result": SCIP_RESULT.CONSADDED}
 
-    def consenfops(self, constraints: Any, useful: int, is_infeasible: bool, is_below_bound: bool) -> dict[str, Any]:
+    def consenfops(
+        self, constraints: Any, useful: int, is_infeasible: bool, is_below_bound: bool
+    ) -> dict[str, Any]:
         """With no LP solution, SCIP offers each variable's best bound. No new row would move that point."""
         if is_below_bound:
             return {"result": SCIP_RESULT.DIDNOTRUN}
