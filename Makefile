@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark notebooks
+.PHONY: demo test lint benchmark notebooks oldest
 
 demo: .venv/base
 	$(BIN)/hetbeam solve
@@ -22,6 +22,14 @@ benchmark: .venv/dev
 
 notebooks: .venv/dev
 	$(BIN)/python notebooks/refresh.py
+
+# Install the least version of each package that pyproject.toml allows, and solve on every solver.
+OLDEST ?= .venv-oldest
+oldest:
+	$(PYTHON) -m venv --clear $(OLDEST)
+	sed -n '/^dependencies/,/^dask/p' pyproject.toml | grep -oE '[a-z0-9-]+>=[0-9.]+' | sed 's/>=/==/' > $(OLDEST)/pins.txt
+	$(OLDEST)/bin/python -m pip install --quiet --only-binary :all: -r $(OLDEST)/pins.txt pytest hypothesis -e .
+	$(OLDEST)/bin/python -m pytest tests/solvers tests/cli tests/kernel/test_cache.py tests/display tests/files/test_import.py
 
 .venv/base: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -76,9 +76,10 @@ class Adapter(Session):
                 raise self.too_large() from None
             return Answer("failed")
         status = _STATUS.get(model.Status, "stopped")
-        x = np.array(model.getValues()[: len(self.program.cost)]) if model.HasSol else None
+        has_point = model.HasMipSol if model.IsMIP else model.HasLpSol
+        x = np.array(model.getValues()[: len(self.program.cost)]) if has_point else None
         if not model.IsMIP:
-            return Answer(status, x, bound=model.ObjVal if status == "optimal" else -inf)
+            return Answer(status, x, bound=model.LpObjVal if status == "optimal" else -inf)
         return Answer(status, x, bound=real(model.BestBnd), nodes=model.NodeCnt)
 
 
