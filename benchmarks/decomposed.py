@@ -54,7 +54,7 @@ def single_tree() -> Table:
         networks = [
             hetbeam.generate(stations, users, seed=seed, noise_dbm=-128, sinr_db=10) for seed in range(count)
         ]
-        for master in ("scip", "gurobi"):
+        for master in ("scip",):  # add "gurobi" to see its times, which its licence forbids publishing
             for one_tree in (False, True):
                 options = {"screen": True, "single_tree": one_tree}
                 runs = [

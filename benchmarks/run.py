@@ -2,6 +2,7 @@
 
 python benchmarks/run.py             every table
 python benchmarks/run.py peers city  some of them
+python benchmarks/run.py gurobi      Gurobi's times, which are only printed
 """
 
 from __future__ import annotations
@@ -26,7 +27,15 @@ PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 TABLES = {
     **{
         f.__name__: f
-        for f in (peers.peers, peers.command, scale.sizes, scale.unequal, scale.threads, scale.city)
+        for f in (
+            peers.peers,
+            peers.own_model,
+            peers.command,
+            scale.sizes,
+            scale.unequal,
+            scale.threads,
+            scale.city,
+        )
     },
     **{f.__name__: f for f in (decomposed.iterations, decomposed.edits, decomposed.single_tree)},
     **{f.__name__: f for f in (robust.robust, robust.robust_large, robust.reliability)},
@@ -48,6 +57,9 @@ def markdown(rows: Table) -> str:
 
 
 def main(names: list[str]) -> None:
+    if names == ["gurobi"]:
+        print(markdown(peers.gurobi()))
+        return
     for unknown in set(names) - set(TABLES):
         sys.exit(f"There is no table {unknown!r}: choose from {', '.join(TABLES)}.")
     for name in names or TABLES:
