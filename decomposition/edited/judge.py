@@ -29,6 +29,8 @@ class EditJudge:
         self.run, self.relaxation = run, relaxation
         self.misjudged, self.patience = 0, FIRST_PATIENCE
         self._building_s = TERM_S * terms(run.problem.network)
+        side_s = 5e-3 + 2e-4 * relaxation.side.parts if relaxation.side.parts else 0.0
+        self._verifying_s = 2e-3 + side_s + TERM_S * run.problem.program.A.nnz
         self._conic_verdicts: dict[bytes, tuple[float, float]] = {}  # kept for a search that starts again
 
     def __call__(self, leaf: Leaf, cutoff: float) -> Verdict:
@@ -49,7 +51,7 @@ class EditJudge:
             bound,
             _cost(outcome),
             final=bound >= ledger.cutoff,
-            work_s=2e-3 + 5e-5 * relaxation.side.parts + 20 * (antennas + users) * users**2 / FLOPS,
+            work_s=self._verifying_s + 20 * (antennas + users) * users**2 / FLOPS,
             next_work_s=self._conic_s(leaf) + (0 if self._conic_verdicts else self._building_s),
             halt=is_outdated or ledger.is_closed,
         )

@@ -17,12 +17,12 @@ from hetbeam.kernel.pattern import solve_pattern
 from hetbeam.kernel.priced import solve_priced
 from hetbeam.kernel.problem import KernelProblem, PatternSolution, PowerRows
 from hetbeam.network import physics
-from hetbeam.problem.power_rows import read_power_rows, rows_on_radiated
+from hetbeam.problem.power_rows import read_power_rows, rows_on_radiated, without_hidden_rewards
 from hetbeam.proof.certificates import Certificate
 from hetbeam.proof.outcome import Outcome
 from hetbeam.proof.verification import Plan, verified
 from hetbeam.run.ledger import PRECISION
-from hetbeam.run.run import Run
+from hetbeam.run.run import DEFAULT_GAP, Run
 
 MAX_ROUNDS = 5  # of new prices or rows, at one pattern
 MAX_PLANES = 24  # of each kind that is learnt: rows, and tangents. The newest are kept.
@@ -88,13 +88,11 @@ class EditedRelaxation:
     @property
     def floor(self) -> float:
         """A bound that needs no beams."""
-        plane, rules = self.plane, self.problem.rules
-        net = plane.wake + np.minimum(plane.price, 0) * self.kernel.cap
-        return float(plane.offset + net @ np.where(net < 0, rules.upper, rules.lower))
+        return self.plane.least(self.problem.rules.lower, self.problem.rules.upper, self.kernel.cap)
 
     def standard(self, plane: Plane | None = None) -> tuple[KernelProblem, float]:
         """The standard problem of a plane, and its offset."""
-        share = SHARE_OF_GAP * max(self.run.settings.gap, PRECISION)
+        share = SHARE_OF_GAP * np.clip(self.run.settings.gap, PRECISION, DEFAULT_GAP)
         size = abs(self.plane.wake).mean() or self.run.problem.objective_scale
         return standard_problem(self.kernel, plane or self.plane, share * size)
 
@@ -103,21 +101,26 @@ class EditedRelaxation:
         rows, antennas = self.power.rows, self.kernel.antennas
         limited = [(plane, ceiling) for plane in self.tangents if ceiling < inf]
         for plane, level in [(plane, 0.0) for plane in self.learnt] + limited:
-            rows = rows.with_row(np.repeat(plane.price, antennas), plane.wake, level - plane.offset)
+            wake, price = without_hidden_rewards(
+                plane.wake, plane.price, self.power.is_hidden, self.kernel.cap
+            )
+            rows = rows.with_row(np.repeat(price, antennas), wake, level - plane.offset)
         return rows
 
     def move_to(self, plan: Plan) -> None:
         """Take the tangent at this plan for the objective."""
         plane = self._tangent_at(plan.active, physics.radiated_w(self.problem.network, plan.beams))
-        if plane.offset > -inf and not _same_slopes(plane, self.plane):
+        if plane.offset > -inf:
             self.tangents = [*self.tangents, self.plane][-MAX_PLANES:]
             self.plane = plane
 
     def _tangent_at(self, active: np.ndarray, powers: np.ndarray) -> Plane:
         plane, learnt = best_tangent(self._apart, 1.0 * active, powers)
-        if self._apart is not self.side:  # then the duals are of other rows
-            learnt = [replace(row, duals=None) for row in learnt]
-        self.learnt += learnt
+        rules = self.problem.rules
+        if any(row.least(rules.lower, rules.upper, self.kernel.cap) > 0 for row in learnt):
+            return replace(plane, offset=inf)
+        if self._apart is self.side:  # otherwise their duals, which give the prices, are of other rows
+            self.learnt += learnt
         # A cost on the beams themselves can gain no more than at the caps.
         radio = self.problem.radio
         squares = self.problem.program.cost[radio.form.columns] ** 2
@@ -151,7 +154,10 @@ class EditedRelaxation:
             tangent = self._complete(outcome, active, solution)
             if len(self.rows()) > len(rows):
                 continue
-            if tangent is None or _same_slopes(tangent, plane, active) or self.run.budget.remaining <= 0:
+            if tangent is None:
+                break
+            outcome.bound = max(outcome.bound, tangent.bound_at(active, kernel, solution.bound))
+            if _same_prices(tangent, plane, active) or self.run.budget.remaining <= 0:
                 break
             # At a kink the slopes would swing from one side to the other.
             plane, start = tangent if attempt == 0 else _midway(plane, tangent), None
@@ -163,8 +169,8 @@ class EditedRelaxation:
         beams = np.zeros(problem.network.channel.shape, dtype=complex)
         beams[:, problem.radio.served] = solution.beams
         x, tangent = problem.point(1.0 * active), None
+        point = Point(1.0 * active, physics.radiated_w(problem.network, beams))
         if side.parts:
-            point = Point(1.0 * active, physics.radiated_w(problem.network, beams))
             answer = side.solve(point)
             if answer.x is None:
                 if answer.y is not None and len(self.learnt) < len(active) + MAX_PLANES:
@@ -186,7 +192,8 @@ class EditedRelaxation:
             or problem.program.cost[problem.radio.form.columns].any()
         ):
             return None
-        if not any(_same_slopes(tangent, known, active) for known in [self.plane, *self.tangents]):
+        known = max(plane.at(point.a, point.p) for plane in [self.plane, *self.tangents])
+        if tangent.at(point.a, point.p) > known + self.run.ledger.tolerance:
             self.tangents = [*self.tangents, tangent][-MAX_PLANES:]
         return tangent
 
@@ -204,12 +211,9 @@ class EditedRelaxation:
         return prices.from_kernel(self.problem.radio, solution, beams) | prices.of_rows(self.problem, firsts)
 
 
-def _same_slopes(one: Plane, other: Plane, active: np.ndarray | None = None) -> bool:
-    """In the prices of the active stations, or else in everything."""
-    pairs = [(one.price, other.price), (one.wake, other.wake)]
-    if active is not None:
-        pairs = [(one.price[active], other.price[active])]
-    return all(np.allclose(a, b, rtol=SAME_SLOPE, atol=SOLVER_ZERO * abs(b).max(initial=0)) for a, b in pairs)
+def _same_prices(one: Plane, other: Plane, active: np.ndarray) -> bool:
+    noise = SOLVER_ZERO * abs(other.price).max()
+    return np.allclose(one.price[active], other.price[active], rtol=SAME_SLOPE, atol=noise)
 
 
 def _midway(one: Plane, other: Plane) -> Plane:

@@ -17,6 +17,7 @@ from hetbeam.conic.cones import into_dual_cones
 from hetbeam.conic.program import Cone, Program
 from hetbeam.conic.reduction import Reduction
 from hetbeam.conic.repair import ROUND_OFF, repair
+from hetbeam.kernel.problem import KernelProblem
 from hetbeam.problem.scaling import diagonal_substitution
 from hetbeam.run.run import Run
 from hetbeam.solvers.adapters import Answer
@@ -35,6 +36,16 @@ class Plane:
 
     def at(self, a: np.ndarray, p: np.ndarray) -> float:
         return float(self.offset + self.wake @ a + self.price @ p)
+
+    def least(self, lower: np.ndarray, upper: np.ndarray, cap: np.ndarray) -> float:
+        """Over the patterns within these bounds, and all powers up to the caps."""
+        net = self.wake + np.minimum(self.price, 0) * cap
+        return float(self.offset + net @ np.where(net < 0, upper, lower))
+
+    def bound_at(self, active: np.ndarray, kernel: KernelProblem, least_power: float) -> float:
+        """Its least value at a pattern whose amplifiers draw at least so much at the kernel's prices."""
+        share = max(0.0, (self.price / kernel.price)[active].min(initial=1.0))
+        return self.least(active, active, kernel.cap) + share * least_power
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ from hetbeam.kernel.pattern import solve_pattern
 from hetbeam.kernel.problem import KernelProblem, PatternSolution, PowerRows
 
 REPORT_EVERY_S = 0.25
+JUDGED_HEAD_START_S = 0.3  # before that, other threads would only outrun the judge and its first plans
 
 
 @dataclass(frozen=True)
@@ -139,11 +140,12 @@ class _Search:
     def lead(self, threads: int, report: Callable[[int, float, float], None] | None) -> None:
         """Work on the calling thread, report, and call in the other threads once the problem proves hard."""
         frontier, next_report, alone = self.frontier, 0.0, True
+        head_start_s = HEAD_START_S if self.referee is None else JUDGED_HEAD_START_S
         while self._take_turn(self.first):
             if report is not None and time.perf_counter() >= next_report:
                 report(frontier.nodes, frontier.bound, frontier.objective)
                 next_report = time.perf_counter() + REPORT_EVERY_S
-            if alone and self.first.tree_s > HEAD_START_S and not frontier.finished:
+            if alone and self.first.tree_s > head_start_s and not frontier.finished:
                 alone = False
                 self._quieten_blas()
                 for number in range(1, threads):

@@ -26,6 +26,7 @@ class StatedPowerRows:
     rows: PowerRows
     cones: list[Cone]  # that each row came from. An equation gives two rows.
     slopes: np.ndarray  # of each row's room in its cone's first row, as a constant and terms in a
+    is_hidden: np.ndarray  # for each station, whether any row has terms on its antennas
 
     def first_row_duals(self, nu: np.ndarray, active: np.ndarray) -> np.ndarray:
         """The rows' duals, as those of their cones' first rows."""
@@ -55,20 +56,29 @@ def read_power_rows(problem: Problem) -> StatedPowerRows:
     terms = np.reshape([room.terms for room in rooms], (len(rooms), 1 + 2 * stations))
     on_antennas = np.reshape(diagonals, (len(cones), antennas))
     wake, on_radiated = -terms[:, 1 : 1 + stations], -terms[:, 1 + stations :]
-    # The kernel takes `radiated` for the beams' power, which is right while its price is positive. Terms on
-    # the antennas could hide a negative price. So there, what rewards `radiated` is taken at the cap.
     is_hidden = np.bincount(network.station_of_antenna, on_antennas.sum(axis=0)) > 0
-    reward = np.minimum(on_radiated, 0) * is_hidden
+    wake, on_radiated = without_hidden_rewards(wake, on_radiated, is_hidden, network.max_power_w)
     rows = PowerRows(
-        diagonal=on_antennas + np.repeat(on_radiated - reward, network.antennas, axis=1),
-        wake=wake + reward * network.max_power_w,
+        diagonal=on_antennas + np.repeat(on_radiated, network.antennas, axis=1),
+        wake=wake,
         limit=terms[:, 0],
         receivers=np.hstack([np.zeros((antennas, 0), dtype=complex), *receivers]),
         owner=np.repeat(np.arange(len(cones)), [columns.shape[1] for columns in receivers]).astype(int),
     )
-    return StatedPowerRows(
-        rows, cones, np.reshape([room.slope for room in rooms], (len(rooms), 1 + stations))
-    )
+    slopes = np.reshape([room.slope for room in rooms], (len(rooms), 1 + stations))
+    return StatedPowerRows(rows, cones, slopes, is_hidden)
+
+
+def without_hidden_rewards(
+    wake: np.ndarray, on_radiated: np.ndarray, is_hidden: np.ndarray, cap: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Weaken rows so that the kernel may take `radiated` for the beams' power.
+
+    That is right while its price is positive, but terms on a station's antennas could hide a negative
+    price. So at such a station, a term that rewards `radiated` is taken at the cap.
+    """
+    reward = np.minimum(on_radiated, 0) * is_hidden
+    return wake + reward * cap, on_radiated - reward
 
 
 def rows_on_radiated(problem: Problem, cones: list[Cone]) -> list[tuple[Cone, sparse.csr_array]]:

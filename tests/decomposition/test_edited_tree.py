@@ -73,6 +73,37 @@ def test_a_stopped_search_has_a_plan_and_a_valid_bound(name, limit):
     assert result.bound - 1e-6 <= optimum(case.network, edit.truth).objective <= result.objective + 1e-5
 
 
+def test_a_convex_cost_of_waking_needs_no_conic_subproblem():
+    def extend(model, network):
+        model.power.expr += 0.3 * sum(model.active.values()) ** 2
+
+    def truth(p):
+        p.cost = p.cost + 0.3 * p.active.sum() ** 2 * p.one
+
+    result = hetbeam.solve(small_network(), extend=extend)
+    assert_optimal(result, optimum(small_network(), truth))
+    assert result.solvers["subproblem"] == "kernel"
+
+
+def test_new_variables_that_contradict_each_other_are_infeasible():
+    def extend(model, network):
+        model.stock = pyo.Var(bounds=(0, 1))
+        model.demand = pyo.Constraint(expr=model.stock >= 2 + model.radiated["s0"])
+
+    assert hetbeam.solve(small_network(), extend=extend, method="tree").status == "infeasible"
+
+
+def test_a_limit_that_all_stations_miss_is_infeasible_without_a_search():
+    network = hetbeam.generate(37, 20)
+
+    def extend(model, network):
+        model.budget = pyo.Constraint(expr=sum(model.radiated.values()) <= 1e-3)
+
+    result = hetbeam.solve(network, extend=extend)
+    assert (result.status, result.iterations) == ("infeasible", 0)
+    assert "'budget'" in result.explanation[0] and result.target_drop_db > 0
+
+
 def test_a_quadratic_form_in_products_is_read_as_receivers():
     network = small_network()
     factor = gaussian(np.random.default_rng(0), 8, 2)
