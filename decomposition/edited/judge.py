@@ -38,6 +38,20 @@ class EditJudge:
             return Verdict(*known, work_s=0.0)
         return self._on_conic_solver(leaf) if leaf.effort else self._on_kernel(leaf)
 
+    def try_all_awake(self) -> None:
+        """This gives a search that is cut short a plan. Or it proves the model infeasible at once."""
+        outcome = self.relaxation.solve(self.run.problem.rules.upper)
+        self.run.ledger.offer(outcome.plan)
+        self._heed_all_awake(outcome)
+
+    def polish(self) -> None:
+        """Improve the best plan's beams after the proof. The kernel's are exact already."""
+
+    def _heed_all_awake(self, outcome: Outcome) -> None:
+        sleeping_can_help = (self.relaxation.rows().wake > 0).any()
+        if outcome.bound == inf and not sleeping_can_help:
+            self.run.ledger.raise_bound(inf)
+
     def _on_kernel(self, leaf: Leaf) -> Verdict:
         ledger, relaxation = self.run.ledger, self.relaxation
         outcome = relaxation.solve(leaf.active, leaf.uplink)

@@ -51,8 +51,7 @@ class RobustJudge(EditJudge):
         is_near = outcome.plan is not None and outcome.plan.objective - outcome.bound <= ledger.tolerance
         if outcome.bound < inf and not is_near:
             outcome = self._solve(everyone, None, CHEAP_SDP_S, polish=True)
-        if outcome.bound == inf and not self.relaxation.rows().wake.any():  # then sleeping never helps
-            ledger.raise_bound(inf)
+        self._heed_all_awake(outcome)
 
     def polish(self) -> None:
         """Replace the adversary's plan by the SDP's, which has exact beams and prices."""

@@ -56,14 +56,11 @@ def _search_edited(run: Run, relaxation: EditedRelaxation) -> None:
     ledger, rules = run.ledger, run.problem.rules
     judge = (RobustJudge if relaxation.robust else EditJudge)(run, relaxation)
     ledger.raise_bound(relaxation.floor)
-    # All stations come first, so that a search that is cut short still has a plan.
-    if isinstance(judge, RobustJudge):
+    if not ledger.is_infeasible:
         judge.try_all_awake()
-        if ledger.is_infeasible:
-            run.record(rules.upper)
-            return
-    elif rules.allow(rules.upper):
-        ledger.offer(relaxation.solve(rules.upper).plan)
+    if ledger.is_infeasible:
+        run.record(rules.upper)
+        return
     start, ceiling = run.settings.start, inf
     while True:
         found = search_model(run, *relaxation.standard(), start, judge, relaxation.rows(ceiling))
@@ -75,7 +72,7 @@ def _search_edited(run: Run, relaxation: EditedRelaxation) -> None:
             start, ceiling = ledger.plan.active, ledger.objective
     if found.stopped == "iterations" and not ledger.plan and rules.allow(rules.upper):
         judge(Leaf(rules.upper, -inf, effort=1), inf)
-    if isinstance(judge, RobustJudge) and found.stopped in (None, "judge"):
+    if found.stopped in (None, "judge"):
         judge.polish()
     note_stop(run, found)
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hetbeam.kernel import caps
-from hetbeam.kernel.noncoherent.budgets import ROOM_ROUNDING, Budgets
+from hetbeam.kernel.noncoherent.budgets import Budgets
 from hetbeam.kernel.noncoherent.pattern import solve_noncoherent
 from hetbeam.kernel.pattern import ACCEPTED_ERROR, solve_pattern
 from hetbeam.kernel.problem import KernelProblem, PatternSolution, PowerRows
@@ -72,8 +72,7 @@ class _AwakeRows:
         self.problem, self.count = problem, len(rows)
         self.stations = np.flatnonzero(active & (problem.cap > 0))
         station = np.repeat(np.arange(len(active)), problem.antennas)
-        room = rows.limit - rows.wake @ active
-        room[np.abs(room) <= ROOM_ROUNDING * (np.abs(rows.limit) + np.abs(rows.wake) @ active)] = 0
+        room = rows.room(problem, active)
         awake = np.isin(station, self.stations)
         only_adds = (rows.diagonal[:, awake] >= 0).all(axis=1)
         self.is_broken = bool((only_adds & (room < 0)).any())

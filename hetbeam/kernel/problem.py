@@ -10,6 +10,8 @@ import numpy as np
 
 from hetbeam.kernel.spans import Spans
 
+NO_ROOM = 1e-13  # of a row's own terms, and of its load at the caps: a big M must not hide real room
+
 
 @dataclass(frozen=True)
 class KernelProblem:
@@ -70,6 +72,13 @@ class PowerRows:
 
     def __len__(self) -> int:
         return len(self.limit)
+
+    def room(self, problem: KernelProblem, active: np.ndarray) -> np.ndarray:
+        """What each row leaves for the beams of a pattern. A remainder that is only rounding is 0."""
+        room = self.limit - self.wake @ active
+        terms = np.abs(self.limit) + np.abs(self.wake) @ active
+        most_load = np.abs(self.diagonal) @ np.repeat(problem.cap, problem.antennas)
+        return np.where(np.abs(room) <= NO_ROOM * np.minimum(terms, most_load), 0.0, room)
 
     def with_row(self, diagonal: np.ndarray, wake: np.ndarray, limit: float) -> PowerRows:
         return replace(

@@ -18,6 +18,9 @@ from hetbeam.problem.forms import Beams, Covariances
 from hetbeam.problem.problem import Problem
 
 RANK_TOLERANCE = 1e-8  # of the largest singular value, so 1e-16 of the power
+ROUNDING = (
+    1e-15  # of a row's constant and its terms in a: beside a big M, the rest may have been rounded down
+)
 SAME = 1e-11  # relative: two ways to compute one quadratic form differ by less
 
 
@@ -61,7 +64,7 @@ def read_power_rows(problem: Problem) -> StatedPowerRows:
     rows = PowerRows(
         diagonal=on_antennas + np.repeat(on_radiated, network.antennas, axis=1),
         wake=wake,
-        limit=terms[:, 0],
+        limit=terms[:, 0] + ROUNDING * (abs(terms[:, 0]) + abs(wake).sum(axis=1)),
         receivers=np.hstack([np.zeros((antennas, 0), dtype=complex), *receivers]),
         owner=np.repeat(np.arange(len(cones)), [columns.shape[1] for columns in receivers]).astype(int),
     )

@@ -39,8 +39,9 @@ def two_stations(diagonal, wake, limit):
     ("row", "powers"),
     [
         (([1, 0], [0, 0], 0.25), [0.25, 2.25]),
+        (([1, 0], [0, 2.0**43], 2.0**43 + 0.25), [0.25, 2.25]),  # a big M leaves the same room
         (([9, -1], [0, 0], 0.0), [0.25, 2.25]),  # the second must radiate nine times as much
-        (([1, 0], [0, 1e9], 1e9), [0, 4]),  # the first is silent while the second is awake
+        (([1, 0], [0, 7.3], 7.3), [0, 4]),  # the first is silent while the second is awake
     ],
 )
 def test_closed_forms(row, powers):

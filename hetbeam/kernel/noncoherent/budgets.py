@@ -8,8 +8,6 @@ import numpy as np
 
 from hetbeam.kernel.problem import KernelProblem, PowerRows
 
-ROOM_ROUNDING = 1e-13  # of a row's room, relative to its constant and its terms in a
-
 
 @dataclass(frozen=True)
 class Budgets:
@@ -31,8 +29,7 @@ class Budgets:
         """
         first = np.cumsum(problem.antennas) - problem.antennas
         weights = np.minimum.reduceat(rows.diagonal, first, axis=1) * awake
-        room = rows.limit - rows.wake @ awake
-        room[np.abs(room) <= ROOM_ROUNDING * (np.abs(rows.limit) + np.abs(rows.wake) @ awake)] = 0
+        room = rows.room(problem, awake)
         return Budgets(np.maximum(weights, 0), room - np.minimum(weights, 0) @ problem.cap)
 
     @property

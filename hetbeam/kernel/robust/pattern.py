@@ -26,7 +26,7 @@ class RobustPattern:
         sends = (awake & (nominal.cap > 0))[owner] & (
             nominal.station_cell[owner, None] == nominal.user_cell
         ).any(1)
-        room = rows.limit - rows.wake @ awake
+        room = rows.room(nominal, awake)
         is_limit = (rows.diagonal[:, sends] >= 0).all(axis=1)
         broken = is_limit & (room < -CANCELLATION * (abs(rows.limit) + abs(rows.wake) @ awake))
         self.breaks_a_row = bool(broken.any())
