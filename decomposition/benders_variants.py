@@ -59,7 +59,11 @@ def solve_by_benders(run: Run, screen: bool = False, single_tree: bool = False) 
         able = " or ".join(f'master="{name}"' for name, s in run.roles.registry.items() if s.lazy_cuts)
         raise Refusal(f"{master.solver.name} takes no lazy cuts, as single_tree needs. Use {able}.")
     if settings.cuts != "paper":
-        master.add_antenna_count(subproblem.rules)
+        master.add_implied_rows(subproblem.rules.antennas, subproblem.rules.least_antennas)
+        if subproblem.shortcuts.relaxation:
+            hearing = subproblem.shortcuts.hearing_rows()
+            hearing = hearing[(hearing < 1).any(axis=1)]
+            master.add_implied_rows(hearing, np.ones(len(hearing)))
     if screen:
         master.screen = screen_for(subproblem, run)
 

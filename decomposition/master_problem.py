@@ -18,7 +18,6 @@ from hetbeam.decomposition.oracles.oracle import Oracle, unbounded
 from hetbeam.errors import Refusal
 from hetbeam.network.result import Stop
 from hetbeam.problem.problem import Problem
-from hetbeam.problem.rules import Rules
 from hetbeam.proof.certificates import Certificate, Cuts
 from hetbeam.proof.outcome import Outcome
 from hetbeam.proof.verification import Plan, bound_faults, row_faults
@@ -113,10 +112,11 @@ class Master:
 
     # Cuts
 
-    def add_antenna_count(self, rules: Rules) -> None:
-        counts = np.pad(rules.antennas, ((0, 0), (0, self.theta - len(rules.upper))))
-        for row in range(len(counts)):
-            self._add_feasibility_cut(Cuts(rules.least_antennas, -counts)[[row]])
+    def add_implied_rows(self, A: np.ndarray, least: np.ndarray) -> None:
+        """Add A·active ≥ least, which every feasible pattern meets."""
+        wide = np.pad(A, ((0, 0), (0, self.theta - A.shape[1])))
+        for row in range(len(wide)):
+            self._add_feasibility_cut(Cuts(least, -wide)[[row]])
 
     def add_cuts(self, point: np.ndarray, certificate: Certificate, above: float = -inf) -> CutRecord | None:
         """Pool the optimality cuts, and add the best cut that lifts θ past `above` or removes the point."""

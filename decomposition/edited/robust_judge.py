@@ -8,11 +8,12 @@ import numpy as np
 
 from hetbeam.decomposition.edited.judge import FLOPS, EditJudge
 from hetbeam.decomposition.edited.relaxation import EditedRelaxation
+from hetbeam.decomposition.oracles.robust_solver import CHEAP_SDP_S, OVERRUN_S
 from hetbeam.decomposition.tree.leaves import Leaf, Verdict
 from hetbeam.proof.outcome import Outcome
 from hetbeam.run.run import Run
 
-CHEAP_SDP_S = 0.5  # by formula: an SDP that the proof does not need is solved only if it takes less
+ALL_AWAKE_SHARE = 0.25  # of the time limit: past this, a first plan comes sooner from the tree
 
 
 class RobustJudge(EditJudge):
@@ -47,6 +48,10 @@ class RobustJudge(EditJudge):
     def try_all_awake(self) -> None:
         """This gives a first plan and the saving. Or it proves infeasibility, which the tree cannot see."""
         ledger, everyone = self.run.ledger, self.run.problem.rules.upper
+        assert self.relaxation.robust is not None
+        seconds = self.relaxation.robust.screen_seconds(self.relaxation.kernel.antennas @ everyone)
+        if seconds > max(ALL_AWAKE_SHARE * self.run.budget.remaining, OVERRUN_S):
+            return
         outcome = self._solve(everyone, None, 0.0)
         is_near = outcome.plan is not None and outcome.plan.objective - outcome.bound <= ledger.tolerance
         if outcome.bound < inf and not is_near:

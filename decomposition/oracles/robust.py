@@ -12,14 +12,16 @@ from hetbeam.decomposition.oracles import prices
 from hetbeam.decomposition.oracles.conic import ConicOracle
 from hetbeam.decomposition.oracles.kernel import NO_CAP, RelaxationOracle, kernel_plan
 from hetbeam.decomposition.oracles.robust_solver import RobustSolver
-from hetbeam.kernel.problem import PatternSolution
 from hetbeam.problem.power_rows import read_power_rows
 from hetbeam.problem.problem import Problem
-from hetbeam.proof.certificates import Certificate
 from hetbeam.proof.outcome import Outcome
 from hetbeam.proof.verification import row_faults
+from hetbeam.run.ledger import PRECISION
 from hetbeam.run.run import Run
 from hetbeam.solvers.registry import Solver
+
+QUICK_SDP_S = 0.1  # by formula: a slower SDP is solved only if the adversary leaves the pattern open
+SHARE_OF_GAP = 0.5  # a pattern is settled once its plan and its bound are this share of the gap apart
 
 
 class AdversaryOracle(RelaxationOracle):
@@ -32,22 +34,30 @@ class AdversaryOracle(RelaxationOracle):
 
     def solve(self, pattern: np.ndarray, cutoff: float = inf) -> Outcome:
         self.run.roles.used["screen"] = "kernel"
-        return self._solve(pattern, cutoff, needs_beams=False)[0]
+        return self._solve(pattern, cutoff, needs_beams=False)
 
     def _solve(
-        self, pattern: np.ndarray, cutoff: float, needs_beams: bool
-    ) -> tuple[Outcome, PatternSolution | None]:
+        self, pattern: np.ndarray, cutoff: float, sdp_seconds: float = inf, needs_beams: bool = True
+    ) -> Outcome:
         """The nominal cuts are kept too, because only they say what a sleeping station is worth."""
-        program, awake = self.problem.program, self.problem.awake(pattern)
-        outcome = super().solve(pattern)
-        if outcome.bound >= cutoff:
-            return outcome, None
-        room = cutoff - program.offset - program.cost[self.problem.integers] @ pattern
-        solution = self.robust.solve(self.kernel, self.power.rows, awake, None, room, needs_beams=needs_beams)
-        robust = self.outcome_of(solution, pattern)
-        if self.paper:
-            outcome.certificate = Certificate.none(len(pattern))
-        return Outcome(outcome.certificate + robust.certificate, max(outcome.bound, robust.bound)), solution
+        problem, program, awake = self.problem, self.problem.program, self.problem.awake(pattern)
+        nominal = super().solve(pattern)
+        if nominal.bound >= cutoff:
+            return nominal
+        room = cutoff - program.offset - program.cost[problem.integers] @ pattern
+        solution = self.robust.solve(
+            self.kernel, self.power.rows, awake, None, room, sdp_seconds, needs_beams
+        )
+        outcome = self.outcome_of(solution, pattern)
+        outcome.bound = max(outcome.bound, nominal.bound)
+        if not self.paper:
+            outcome.certificate += nominal.certificate
+        if solution.row_duals is not None and outcome.take(kernel_plan(problem, solution, pattern)):
+            assert outcome.plan is not None
+            duals = self.power.first_row_duals(solution.row_duals, awake)
+            of_rows = prices.of_rows(problem, zip(self.power.cones, duals, strict=True))
+            outcome.plan = replace(outcome.plan, prices=outcome.plan.prices | of_rows)
+        return outcome
 
     def weighted(self, weights: np.ndarray) -> tuple[np.ndarray | None, float]:
         radiated, bound = super().weighted(weights)
@@ -63,20 +73,16 @@ class RobustOracle(AdversaryOracle):
 
     def solve(self, pattern: np.ndarray, cutoff: float = inf) -> Outcome:
         problem = self.problem
-        outcome, solution = self._solve(pattern, cutoff, needs_beams=True)
-        if solution is None or outcome.bound >= cutoff:
+        outcome = self._solve(pattern, cutoff, QUICK_SDP_S)
+        if outcome.bound < cutoff and not self._is_settled(outcome):
+            outcome = self._solve(pattern, cutoff)
+        if outcome.bound >= cutoff or self._is_settled(outcome):
             return outcome
-        if solution.beams is not None and outcome.take(kernel_plan(problem, solution, pattern)):
-            assert outcome.plan is not None and solution.row_duals is not None
-            duals = self.power.first_row_duals(solution.row_duals, problem.awake(pattern))
-            of_rows = prices.of_rows(problem, zip(self.power.cones, duals, strict=True))
-            outcome.plan = replace(outcome.plan, prices=outcome.plan.prices | of_rows)
         if not problem.shortcuts.edit_obstacle:  # then any added rows are rules on the pattern alone
             if not outcome.plan and row_faults(problem.program, problem.point(pattern), problem.added):
                 outcome.bound = inf
             return outcome
-        is_settled = outcome.plan is not None and max(outcome.plan.ranks or [1]) == 1
-        if is_settled or self.run.budget.remaining <= 0:
+        if self.run.budget.remaining <= 0:
             return outcome
         exact = self._conic.solve(pattern, cutoff)
         exact.certificate += outcome.certificate
@@ -84,6 +90,17 @@ class RobustOracle(AdversaryOracle):
         if outcome.plan:
             exact.take(outcome.plan)
         return exact
+
+    def _is_settled(self, outcome: Outcome) -> bool:
+        if outcome.plan is None:
+            return False
+        # In Benders the wake-up costs are the master's, but the gap is measured against them too.
+        span = max(abs(outcome.plan.objective - self.problem.floor), self.run.problem.objective_scale)
+        span = min(span, self.run.ledger.span)
+        return (
+            outcome.plan.objective - outcome.bound
+            <= SHARE_OF_GAP * max(self.run.settings.gap, PRECISION) * span
+        )
 
     @cached_property
     def _conic(self) -> ConicOracle:

@@ -27,6 +27,9 @@ from hetbeam.solvers.registry import Solver
 
 SHARE_OF_GAP = 0.1  # an SDP is settled once its covariances and its bound are this share of the gap apart
 MOST_ENTRIES = 2e7  # users × antennas²: the adversary holds a few such arrays
+SCREEN_FLOPS = 3e8  # users × antennas³ for each second that the adversary and its check take
+OVERRUN_S = 0.2  # work this short is done even past the deadline, since it may give the only plan
+CHEAP_SDP_S = 0.5  # by formula: an SDP that the proof does not need is solved only if it takes less
 ROW_SLACK = 1 + physics.TOLERANCE / 2
 
 
@@ -55,15 +58,16 @@ class RobustSolver:
         pattern = RobustPattern(kernel, self.radius, rows, awake)
         if pattern.breaks_a_row:
             return pattern.solution(inf)
-        if len(self.radius) * len(pattern.antennas) ** 2 > MOST_ENTRIES:
-            self.run.note("Some patterns wake too many antennas to be solved robustly, and stay undecided.")
+        if not self._can_screen(len(pattern.antennas)):
             return pattern.solution(0.0)
         screened = screen(pattern.problem, cutoff, start)
-        if screened.bound >= cutoff or screened.guess is None or not needs_beams:
+        if screened.bound >= cutoff or screened.duals is None or screened.guess is None or not needs_beams:
             return pattern.solution(screened.bound, screened.duals)
 
         limits = cutoff, self.run.budget.deadline, sdp_seconds
-        found = solve_sdp(pattern.problem, screened.guess, *limits, self.method)
+        found = RobustSolution(screened.bound, screened.duals, is_too_large=True)
+        if sdp_seconds:
+            found = solve_sdp(pattern.problem, screened.guess, *limits, self.method)
         if self.solver and self.solver.log and not found.is_too_large:
             print(
                 f"{self.solver.name}: SDP on {len(pattern.antennas)} antennas, bound {found.bound:.9g}",
@@ -86,7 +90,7 @@ class RobustSolver:
     def radiated(self, kernel: KernelProblem, awake: np.ndarray) -> tuple[np.ndarray | None, float]:
         """About what each station radiates at the optimum, by the adversary alone, and a valid bound."""
         pattern = RobustPattern(kernel, self.radius, PowerRows.none(kernel), awake)
-        if len(self.radius) * len(pattern.antennas) ** 2 > MOST_ENTRIES:
+        if not self._can_screen(len(pattern.antennas)):
             return None, 0.0
         screened = screen(pattern.problem)
         if screened.beams is None:
@@ -100,15 +104,34 @@ class RobustSolver:
             solution = self.solve(kernel, PowerRows.none(kernel), awake, sdp_seconds=sdp_seconds)
             if solution.bound == inf:
                 return False
-            if solution.beams is not None:
-                beams = self._for_all_users(solution.beams)
-                missed = physics.missed_targets(self.network, beams)[self.served]
-                if (
-                    not missed.any()
-                    and (physics.radiated_w(self.network, beams) <= ROW_SLACK * kernel.cap).all()
-                ):
-                    return True
+            if self._checked_beams(kernel, solution) is not None:
+                return True
         return None
+
+    def all_awake_beams(self, kernel: KernelProblem) -> np.ndarray | None:
+        """The beams of least power with every station awake, if they come cheaply."""
+        if self.screen_seconds(len(kernel.channel)) > OVERRUN_S:
+            return None
+        awake = np.ones(len(kernel.cap), dtype=bool)
+        solution = self.solve(kernel, PowerRows.none(kernel), awake, sdp_seconds=CHEAP_SDP_S)
+        return self._checked_beams(kernel, solution)
+
+    def screen_seconds(self, antennas: int) -> float:
+        return len(self.radius) * float(antennas) ** 3 / SCREEN_FLOPS
+
+    def _can_screen(self, antennas: int) -> bool:
+        if len(self.radius) * antennas**2 > MOST_ENTRIES:
+            self.run.note("Some patterns wake too many antennas to be solved robustly, and stay undecided.")
+            return False
+        return self.screen_seconds(antennas) <= max(self.run.budget.remaining, 0) + OVERRUN_S
+
+    def _checked_beams(self, kernel: KernelProblem, solution: PatternSolution) -> np.ndarray | None:
+        if solution.beams is None:
+            return None
+        beams = self._for_all_users(solution.beams)
+        is_missed = physics.missed_targets(self.network, beams)[self.served].any()
+        is_over = (physics.radiated_w(self.network, beams) > ROW_SLACK * kernel.cap).any()
+        return None if is_missed or is_over else beams
 
     def _has_stalled(self, pattern: RobustPattern, found: RobustSolution, cutoff: float) -> bool:
         if found.bound >= cutoff or found.is_too_large or self.run.budget.remaining <= 0:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hetbeam.conic.program import key_of
+from hetbeam.decomposition.oracles.robust_solver import RobustSolver
 from hetbeam.kernel.pattern import solve_pattern
 from hetbeam.methods.table import EXACT
 from hetbeam.network import physics
@@ -102,6 +103,11 @@ def _all_on_power(run: Run) -> float | None:
     awake = np.ones(len(problem.radio.capped), dtype=bool)
     if beams is None and shortcuts.relaxation and not shortcuts.kernel_obstacle:
         beams = solve_pattern(shortcuts.relaxation, awake).beams
+    elif beams is None and shortcuts.relaxation and not shortcuts.edit_obstacle:
+        solver = RobustSolver(
+            run.side_run(problem, run.budget.child()), problem.network, problem.radio.served
+        )
+        beams = None if run.stopped is Stop.INTERRUPTED else solver.all_awake_beams(shortcuts.relaxation)
     return None if beams is None else float(physics.drawn_w(problem.network, awake, beams).sum())
 
 

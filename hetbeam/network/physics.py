@@ -83,14 +83,15 @@ def worst_margins(network: Network, beams: np.ndarray, targets: np.ndarray) -> W
     robust, live = np.flatnonzero(network.error_radius), np.flatnonzero(beams.any(axis=1))
     if not (len(robust) and len(live)):
         return Worst(margins, channels, tau)
-    sent, stream = beams[live], stream_of_antenna(network)[live]  # an error on a silent antenna does nothing
-    for users in np.array_split(robust, min(len(robust), 1 + len(robust) * len(live) ** 2 // BATCH_ENTRIES)):
+    # An error does nothing on a silent antenna, nor, within one stream, outside the span of the beams.
+    stream, basis = stream_of_antenna(network)[live], np.eye(len(live))
+    if network.transmission == "coherent" and len(live) > len(margins):
+        stream, basis = stream[: len(margins)], np.linalg.qr(beams[live])[0]
+    sent, centres = basis.conj().T @ beams[live], (basis.conj().T @ network.channel[live]).T
+    for users in np.array_split(robust, min(len(robust), 1 + len(robust) * len(sent) ** 2 // BATCH_ENTRIES)):
         forms = (sent * weights[users, None]) @ sent.conj().T * (stream[:, None] == stream)
-        at = np.ix_(live, users)
-        margins[users], worst, tau[users] = worst_case(
-            forms, network.channel[at].T, network.error_radius[users]
-        )
-        channels[at] = worst.T
+        margins[users], worst, tau[users] = worst_case(forms, centres[users], network.error_radius[users])
+        channels[np.ix_(live, users)] += basis @ (worst - centres[users]).T
     return Worst(margins, channels, tau)
 
 

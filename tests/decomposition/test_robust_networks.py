@@ -108,9 +108,10 @@ def test_no_method_builds_the_covariances_of_an_unedited_network(method):
     assert result.objective == pytest.approx(Pattern(NETWORK, awake).solve(), rel=1e-5)
 
 
-def test_the_saving_is_against_the_least_power_with_all_awake():
+@pytest.mark.parametrize("method", ["tree", "inflation"])
+def test_the_saving_is_against_the_least_power_with_all_awake(method):
     network = NETWORK.replace(active_w=30)
-    result = hetbeam.solve(network)
+    result = hetbeam.solve(network, method=method)
     assert len(result.active) < 3
     assert result.all_on_power_w == pytest.approx(Pattern(network, [1, 1, 1]).solve(), rel=1e-4)
 
