@@ -14,6 +14,7 @@ from pathlib import Path
 import decomposed
 import edited
 import kernel_flops
+import noncoherent
 import peers
 import reading
 import robust
@@ -40,6 +41,7 @@ TABLES = {
     **{f.__name__: f for f in (decomposed.iterations, decomposed.edits, decomposed.single_tree)},
     **{f.__name__: f for f in (robust.robust, robust.robust_large, robust.reliability)},
     **{f.__name__: f for f in (edited.edit_cases, edited.power_rows, edited.edited_city)},
+    **{f.__name__: f for f in (noncoherent.noncoherent, noncoherent.noncoherent_large)},
     **{module.__name__: module.measure for module in (kernel_flops, sweeps, reading)},
 }
 
