@@ -11,6 +11,7 @@ from hetbeam.conic.program import Cone
 from hetbeam.decomposition.edited.side_rows import Plane, Point, SideRows, side_program
 from hetbeam.decomposition.edited.tangents import best_tangent, separated, standard_problem
 from hetbeam.decomposition.oracles import prices
+from hetbeam.decomposition.oracles.kernel import ranks_of
 from hetbeam.decomposition.oracles.robust_solver import RobustSolver
 from hetbeam.errors import Refusal
 from hetbeam.kernel.pattern import solve_pattern
@@ -183,7 +184,9 @@ class EditedRelaxation:
             found = verified(problem, np.where(abs(x) < SOLVER_ZERO, 0, x), beams)
         if isinstance(found, Plan):
             found = replace(
-                found, prices=self._prices(active, solution, beams, tangent), ranks=solution.ranks
+                found,
+                prices=self._prices(active, solution, beams, tangent),
+                ranks=ranks_of(problem, solution),
             )
         outcome.take(found)
         if (

@@ -76,7 +76,12 @@ def kernel_plan(problem: Problem, solution: PatternSolution, pattern: np.ndarray
     found = verified(problem, problem.point(pattern), beams)
     if not isinstance(found, Plan):
         return found
-    ranks = solution.ranks
-    if ranks is None and problem.network.is_semidefinite:
-        ranks = problem.radio.served.astype(int).tolist()
-    return replace(found, prices=prices.from_kernel(problem.radio, solution, beams), ranks=ranks)
+    priced = prices.from_kernel(problem.radio, solution, beams)
+    return replace(found, prices=priced, ranks=ranks_of(problem, solution))
+
+
+def ranks_of(problem: Problem, solution: PatternSolution) -> list[int] | None:
+    """The non-coherent kernel gives beams, which are covariances of rank one."""
+    if solution.ranks is None and problem.network.is_semidefinite:
+        return problem.radio.served.astype(int).tolist()
+    return solution.ranks

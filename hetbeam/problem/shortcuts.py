@@ -142,9 +142,12 @@ class Shortcuts:
     def tree_obstacle(self) -> str | None:
         """Why the tree cannot search the model, not even with a judge for its leaves."""
         program, radio = self._program, self._radio
-        if program.nonconic or (radio.network.is_semidefinite and not self.is_robust):
-            return self.edit_obstacle or self.standard_obstacle
-        if self.is_robust and program.cost[2 * len(radio.capped) : len(radio.form.variables)].any():
+        if program.nonconic:
+            return self.edit_obstacle
+        if (
+            radio.network.is_semidefinite
+            and program.cost[2 * len(radio.capped) : len(radio.form.variables)].any()
+        ):
             return f"the objective '{self._objective}' holds covariances"
         if self._relaxation_obstacle:
             return self._relaxation_obstacle

@@ -56,6 +56,24 @@ def test_the_kernel_ranks_stations_as_the_semidefinite_relaxation_does():
     assert ours.history[1].active == theirs.history[1].active
 
 
+def test_a_budget_is_kept_and_priced_without_covariances(monkeypatch):
+    free = hetbeam.solve(NETWORK)
+    busiest = NETWORK.station_names[free.radiated_w.argmax()]
+
+    def budget(model, network):
+        half_of_all = sum(model.radiated.values()) / 2
+        limit = 0.97 * (free.radiated_w.max() + free.radiated_w.sum() / 2)
+        model.budget = pyo.Constraint(expr=model.radiated[busiest] + half_of_all <= limit)
+
+    expected = hetbeam.solve(NETWORK, extend=budget, method="benders", subproblem="clarabel")
+    monkeypatch.delattr(semidefinite, "covariance")
+    result = hetbeam.solve(NETWORK, extend=budget)
+    assert (result.status, result.method, result.solvers) == ("optimal", "tree", {"subproblem": "kernel"})
+    assert free.objective < result.objective == pytest.approx(expected.objective, rel=1e-6)
+    assert result.prices["rows"] == pytest.approx(expected.prices["rows"], rel=1e-2, abs=1e-6)
+    assert result.ranks == [1, 1]
+
+
 def test_a_row_on_the_covariances_is_honoured():
     free = hetbeam.solve(NETWORK)
     row = int(np.abs(free.beams[:, 0]).argmax())
