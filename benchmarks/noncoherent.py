@@ -9,7 +9,7 @@ from common import Table, seconds, summary, timed
 
 import hetbeam
 
-PEER_LIMIT_S = 20
+PEER_LIMIT_S = 10
 LIMIT_S = 60
 
 

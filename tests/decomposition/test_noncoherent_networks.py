@@ -7,6 +7,7 @@ from enumeration import assert_optimal, optimum, small_network
 
 import hetbeam
 from hetbeam.models import semidefinite
+from hetbeam.problem.forms import covariances
 
 NETWORK = small_network(0, 3, 2, transmission="noncoherent")
 VARIANTS = {
@@ -92,6 +93,16 @@ def test_a_row_on_the_covariances_is_honoured():
 def test_a_covariance_that_may_be_indefinite_is_refused_by_name(method):
     with pytest.raises(hetbeam.Refusal, match=r"covariance_psd\[u1\]"):
         hetbeam.solve(NETWORK, method=method, extend=lambda model, _: model.covariance_psd["u1"].deactivate())
+
+
+def test_memory_is_counted_on_the_awake_antennas_alone(monkeypatch):
+    monkeypatch.setattr(covariances, "MOST_BYTES", 1e5)  # enough for blocks of order 2, but not of 6
+    network = hetbeam.generate(3, 2, antennas=[6, 2, 2], sinr_db=0, transmission="noncoherent")
+    arguments = {"method": "benders", "subproblem": "clarabel"}
+    asleep = hetbeam.solve(network, extend=lambda model, _: model.active["s0"].fix(0), **arguments)
+    assert asleep.status == "optimal"
+    with pytest.raises(hetbeam.Refusal, match="GB of memory for covariances of order 6"):
+        hetbeam.solve(network, extend=lambda model, _: model.active["s0"].fix(1), **arguments)
 
 
 def test_targets_that_only_coherence_can_meet_are_explained():

@@ -12,11 +12,15 @@ from scipy import sparse
 from hetbeam.conic.cones import congruence, to_matrix, to_vector
 from hetbeam.conic.program import Program, key_of
 from hetbeam.conic.reduction import Substitution
+from hetbeam.errors import TooLarge
 from hetbeam.network.network import Network
 from hetbeam.network.physics import stream_of_antenna, worst_margins
 from hetbeam.problem.forms.base import SAME_CHANNEL, Equation, Form, StandardRows, antennas_of
 from hetbeam.problem.forms.rank_one import Rounding
 from hetbeam.problem.operating_point import OperatingPoint, whitener
+
+BYTES_PER_ENTRY = 100  # of a block's change of basis, which has order⁴ entries and is copied several times
+MOST_BYTES = 8e9
 
 
 class Covariances(Form):
@@ -131,7 +135,7 @@ class Covariances(Form):
         position[plain.columns] = np.arange(len(plain.columns))
         kept = ~np.isin(plain.columns, self.columns)
         entries = [(plain.columns[kept], np.flatnonzero(kept), plain.units[kept])]
-        for k, antennas in self.blocks(point.links):
+        for k, antennas in _within_memory(list(self.blocks(point.links))):
             T = whitener(h[antennas], point.uplink)
             nominal = T @ h[antennas, k]  # the beam points along T·nominal
             if nominal.any():
@@ -181,3 +185,15 @@ class CovariancesWithoutRows(Covariances):
 
     def equations(self, x: np.ndarray, capped: Collection[int]) -> Iterator[Equation]:
         return iter(())
+
+
+def _within_memory(blocks: list[tuple[int, np.ndarray]]) -> list[tuple[int, np.ndarray]]:
+    """Scaling the blocks of the awake antennas can fill the memory before any solver sees them."""
+    orders = [len(antennas) for _, antennas in blocks]
+    needed = BYTES_PER_ENTRY * sum(order**4 for order in orders)
+    if needed > MOST_BYTES:
+        raise TooLarge(
+            f"A conic solver would need about {needed / 1e9:.0f} GB of memory for covariances of order "
+            f'{max(orders)}. Use method="auto" and name no solver, or use fewer antennas or users.'
+        )
+    return blocks
