@@ -7,7 +7,7 @@ from math import inf
 
 import numpy as np
 
-from hetbeam.decomposition.edited.relaxation import EditedRelaxation
+from hetbeam.decomposition.edited.relaxation import MAX_ROUNDS, EditedRelaxation
 from hetbeam.decomposition.oracles.conic import ConicOracle
 from hetbeam.decomposition.oracles.oracle import Oracle
 from hetbeam.decomposition.tree.leaves import Leaf, Verdict
@@ -30,22 +30,27 @@ class EditJudge:
         self.misjudged, self.patience = 0, FIRST_PATIENCE
         self._building_s = TERM_S * terms(run.problem.network)
         side_s = 5e-3 + 2e-4 * relaxation.side.parts if relaxation.side.parts else 0.0
-        self._verifying_s = 2e-3 + side_s + TERM_S * run.problem.program.A.nnz
+        self._verifying_s = 2e-3 + side_s + 2 * TERM_S * run.problem.program.A.nnz
         self._conic_verdicts: dict[bytes, tuple[float, float]] = {}  # kept for a search that starts again
 
     def __call__(self, leaf: Leaf, cutoff: float) -> Verdict:
         if known := self._conic_verdicts.get(leaf.active.tobytes()):
             return Verdict(*known, work_s=0.0)
-        return self._on_conic_solver(leaf) if leaf.effort else self._on_kernel(leaf)
+        if leaf.effort == 0 or leaf.active.tobytes() in self.relaxation.mispriced:
+            return self._on_kernel(leaf)
+        return self._on_conic_solver(leaf)
 
     def try_all_awake(self) -> None:
         """This gives a search that is cut short a plan. Or it proves the model infeasible at once."""
-        outcome = self.relaxation.solve(self.run.problem.rules.upper)
+        outcome = self.relaxation.solve(self.run.problem.rules.upper, is_brief=True)
         self.run.ledger.offer(outcome.plan)
         self._heed_all_awake(outcome)
 
     def polish(self) -> None:
-        """Improve the best plan's beams after the proof. The kernel's are exact already."""
+        """After the proof, give the best plan its own prices, if it was within the gap without them."""
+        plan = self.run.ledger.plan
+        if plan and plan.active.tobytes() in self.relaxation.mispriced:
+            self.run.ledger.offer(self.relaxation.solve(plan.active, polish=True).plan)
 
     def _heed_all_awake(self, outcome: Outcome) -> None:
         sleeping_can_help = (self.relaxation.rows().wake > 0).any()
@@ -54,19 +59,21 @@ class EditJudge:
 
     def _on_kernel(self, leaf: Leaf) -> Verdict:
         ledger, relaxation = self.run.ledger, self.relaxation
-        outcome = relaxation.solve(leaf.active, leaf.uplink)
+        outcome = relaxation.solve(leaf.active, leaf.uplink, is_brief=leaf.effort == 0)
         ledger.offer(outcome.plan)
         bound = max(leaf.bound, outcome.bound)
         if relaxation.side.parts and bound > leaf.bound + ledger.tolerance:
             self.misjudged += 1
         is_outdated = self.misjudged >= max(self.patience, self.run.budget.iterations / 100)
         antennas, users = relaxation.kernel.antennas @ leaf.active, len(relaxation.kernel.target)
+        round_s = self._verifying_s + 20 * (antennas + users) * users**2 / FLOPS
+        conic_s = self._conic_s(leaf) + (0 if self._conic_verdicts else self._building_s)
         return Verdict(
             bound,
             _cost(outcome),
             final=bound >= ledger.cutoff,
-            work_s=self._verifying_s + 20 * (antennas + users) * users**2 / FLOPS,
-            next_work_s=self._conic_s(leaf) + (0 if self._conic_verdicts else self._building_s),
+            work_s=MAX_ROUNDS * round_s if leaf.effort else round_s,
+            next_work_s=MAX_ROUNDS * round_s if leaf.active.tobytes() in relaxation.mispriced else conic_s,
             halt=is_outdated or ledger.is_closed,
         )
 

@@ -54,6 +54,7 @@ class EditedRelaxation:
             solver = run.roles.choose("subproblem", {}, "arrow")
             self.robust = RobustSolver(run, problem.network, problem.radio.served, solver)
         self.learnt: list[Plane] = []  # rows that follow from the side rows
+        self.mispriced: set[bytes] = set()
         self.tangents: list[Plane] = []  # below the objective, from the patterns that were solved
 
         self.columns = np.r_[form.active, form.radiated, len(form.variables) : len(program.cost)]
@@ -134,14 +135,17 @@ class EditedRelaxation:
         start: np.ndarray | None = None,
         sdp_seconds: float = 0.0,
         polish: bool = False,
+        is_brief: bool = False,
     ) -> Outcome:
         """A bound for the pattern, and a plan if the kernel's beams turn out to meet the whole model.
 
         In a robust network, an SDP that would take more than `sdp_seconds` is left to the adversary.
         With `polish` the pattern is solved even though it cannot beat the best plan by more than the gap.
+        A brief try keeps to the tree's prices, and lists the pattern in `mispriced` if they are not its own.
         """
         outcome, plane, ledger = Outcome(Certificate.none(len(active))), self.plane, self.run.ledger
         cutoff = inf if polish else ledger.cutoff
+        self.mispriced.discard(active.tobytes())
         for attempt in range(MAX_ROUNDS):
             kernel, offset = self.standard(plane)
             fixed, rows = offset + kernel.wake_cost @ active, self.rows()
@@ -159,6 +163,9 @@ class EditedRelaxation:
                 break
             outcome.bound = max(outcome.bound, tangent.bound_at(active, kernel, solution.bound))
             if _same_prices(tangent, plane, active) or self.run.budget.remaining <= 0:
+                break
+            if is_brief:
+                self.mispriced.add(active.tobytes())
                 break
             # At a kink the slopes would swing from one side to the other.
             plane, start = tangent if attempt == 0 else _midway(plane, tangent), None

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.core.expr.numvalue import value
+from pyomo.core.pyomoobject import PyomoObject
 
 Factors = tuple[float, ...]  # kept apart, so that their product can be taken exactly
 
@@ -25,6 +26,8 @@ ARITHMETIC = (
     nodes.NegationExpression,
 )
 
+_NUMBERS = (Real, np.bool_)
+
 # A sum counts as 0 if it is within the rounding of the user's own numbers, as in 0.1 + 0.2 − 0.3,
 ROUNDING = 1e-15
 BESIDE_LEAST = 1e-6  # unless that would be a real part of the row's least number.
@@ -33,7 +36,9 @@ RULE_TOLERANCE = 1e-9  # of its least number: what a row on integers alone may m
 
 def is_number(node: Any) -> bool:
     """Python's or numpy's. Pyomo knows a numpy type only once it has met it in arithmetic."""
-    return node.__class__ is float or isinstance(node, Real | np.bool_)
+    if node.__class__ is float or node.__class__ is int:
+        return True
+    return not isinstance(node, PyomoObject) and isinstance(node, _NUMBERS)  # the second test is slow
 
 
 def is_data(node: Any) -> bool:

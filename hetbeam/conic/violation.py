@@ -14,7 +14,7 @@ import numpy as np
 from pyomo.core.expr import numeric_expr as nodes
 
 from hetbeam.conic.expressions import Leaf
-from hetbeam.conic.summands import exactly, holds_only, net, summands
+from hetbeam.conic.summands import exactly, holds_only, is_number, net, summands
 from hetbeam.models.hermitian import HermitianPSD
 
 # A term that cancels to nothing, as in a forced null, is known only to round-off.
@@ -80,7 +80,9 @@ class _Values:
         return self._whole(node).value
 
     def _whole(self, node: Any) -> _Term:
-        if getattr(node, "is_variable_type", bool)():  # the commonest case
+        if is_number(node):  # such as every exponent
+            return _Term(float(node), abs(float(node)))
+        if node.is_variable_type():
             return self._part(node)
         terms = self.terms(node)
         return _Term(math.fsum(term.value for term in terms), sum(term.uncancelled for term in terms))

@@ -104,6 +104,14 @@ def test_a_limit_that_all_stations_miss_is_infeasible_without_a_search():
     assert "'budget'" in result.explanation[0] and result.target_drop_db > 0
 
 
+def test_the_best_plan_ends_at_its_own_prices_however_wide_the_gap():
+    case = mild_case()
+    extend = KINDS["squared powers"](case).extend
+    rough, exact = (hetbeam.solve(case.network, extend=extend, gap=gap) for gap in (1e-2, 0))
+    assert rough.active == exact.active
+    assert rough.prices["sinr_db"] == pytest.approx(exact.prices["sinr_db"], rel=0.03)
+
+
 def test_a_quadratic_form_in_products_is_read_as_receivers():
     network = small_network()
     factor = gaussian(np.random.default_rng(0), 8, 2)
