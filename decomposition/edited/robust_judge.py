@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from itertools import product
 from math import inf
 
 import numpy as np
@@ -10,7 +12,10 @@ from hetbeam.decomposition.edited.judge import FLOPS, EditJudge
 from hetbeam.decomposition.edited.relaxation import EditedRelaxation
 from hetbeam.decomposition.oracles.robust_solver import CHEAP_SDP_S, OVERRUN_S
 from hetbeam.decomposition.tree.leaves import Leaf, Verdict
+from hetbeam.kernel.pattern import solve_pattern
+from hetbeam.network import physics
 from hetbeam.proof.outcome import Outcome
+from hetbeam.proof.verification import Plan
 from hetbeam.run.run import Run
 
 ALL_AWAKE_SHARE = 0.25  # of the time limit: past this, a first plan comes sooner from the tree
@@ -42,8 +47,24 @@ class RobustJudge(EditJudge):
             final=is_last or bound >= ledger.cutoff,
             work_s=sdp_s if leaf.effort else adversary_s,
             next_work_s=conic_s if leaf.effort else sdp_s,
+            neighbours=self._neighbours(outcome.plan) if outcome.plan else (),
             halt=ledger.is_closed,
         )
+
+    def _neighbours(self, plan: Plan) -> Iterator[np.ndarray]:
+        """Wake, sleep or swap one station. The tree's own order knows nothing of what robustness costs."""
+        problem, kernel, awake = self.run.problem, self.relaxation.kernel, plan.active
+        radiated = physics.radiated_w(problem.network, plan.beams)
+        worth = solve_pattern(kernel, awake).g ** 2 / kernel.price
+        weakest = [l for l in np.argsort(radiated) if awake[l] and not problem.rules.lower[l]]
+        wanted = [l for l in np.argsort(-worth) if problem.rules.upper[l] and not awake[l]]
+        moves = [[l] for l in wanted if kernel.wake_cost[l] < kernel.price @ radiated]
+        moves += [[l] for l in weakest]
+        ranks = sorted(product(range(len(weakest)), range(len(wanted))), key=sum)
+        for move in moves + [[weakest[i], wanted[j]] for i, j in ranks]:
+            neighbour = awake.copy()
+            neighbour[move] ^= True
+            yield neighbour
 
     def try_all_awake(self) -> None:
         """This gives a first plan and the saving. Or it proves infeasibility, which the tree cannot see."""

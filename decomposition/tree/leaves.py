@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import heapq
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from math import inf
 
@@ -38,6 +38,7 @@ class Verdict:
     feasibility_cuts: np.ndarray | None = None  # each is at most 0 at every feasible pattern
     work_s: float = 1e-3  # roughly what this look took: a formula and no clock, so that a search repeats
     next_work_s: float = 0.0  # the same for the next look. A dear one waits for the search to catch up.
+    neighbours: Iterable[np.ndarray] = ()  # patterns to try next if this plan is the best, likeliest first
     halt: bool = False  # ends the search, with its bound as it stands
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from hetbeam.kernel.pattern import solve_pattern
 
 GUESSING_SHARE = 0.25  # of all work may go to leaves that are likely to be feasible, rather than cheap
 CUT_TEST_S = 5e-5
+OFFER_S = 1e-3  # to solve one pattern's relaxation
 
 
 class Referee:
@@ -30,6 +32,7 @@ class Referee:
         self.longest_s = 0.0  # by the clock
         self.pursued: np.ndarray | None = None  # a pattern that is judged to the end before any other
         self.climbed = 0  # steps of the present climb
+        self.neighbours: Iterator[np.ndarray] = iter(())  # of the best plan, as the judge suggested them
         self.halted = False
         self.rejected = 0  # leaves, while there was no plan
 
@@ -51,6 +54,11 @@ class Referee:
             return True
         self.pursued = None
         spare_s = GUESSING_SHARE * (self.ordered_s + search_s) - self.guessing_s
+        if spare_s > 0 and (neighbour := next(self.neighbours, None)) is not None:
+            self.frontier.offer(neighbour)
+            leaf = self.leaves.find(neighbour)
+            self.guessing_s += OFFER_S + (self._examine(leaf) if leaf and not leaf.effort else 0.0)
+            return True
         leaf = self.leaves.safest()
         if leaf and self.ordered_s and max(self.dearest_s, leaf.work_s) < spare_s:
             self.guessing_s += self._examine(leaf)
@@ -84,6 +92,7 @@ class Referee:
                 self.pursued = leaf.active
         if improved:
             frontier.plunging, self.pursued = False, None
+            self.neighbours = iter(verdict.neighbours)
             self.leaves.discard_from(frontier.cutoff)
         return CUT_TEST_S + verdict.work_s
 
