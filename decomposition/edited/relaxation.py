@@ -18,6 +18,7 @@ from hetbeam.kernel.pattern import solve_pattern
 from hetbeam.kernel.priced import solve_priced
 from hetbeam.kernel.problem import KernelProblem, PatternSolution, PowerRows
 from hetbeam.network import physics
+from hetbeam.problem.forms.rank_one import rank_faults
 from hetbeam.problem.power_rows import read_power_rows, rows_on_radiated, without_hidden_rewards
 from hetbeam.proof.certificates import Certificate
 from hetbeam.proof.outcome import Outcome
@@ -195,6 +196,8 @@ class EditedRelaxation:
                 prices=self._prices(active, solution, beams, tangent),
                 ranks=ranks_of(problem, solution),
             )
+        else:
+            found = rank_faults(solution.ranks) or found
         outcome.take(found)
         if (
             tangent is None

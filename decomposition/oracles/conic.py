@@ -14,6 +14,7 @@ from hetbeam.conic.reduction import Reduction
 from hetbeam.decomposition.oracles import prices
 from hetbeam.decomposition.oracles.oracle import Oracle, unbounded
 from hetbeam.models.subproblem import build_phase_one
+from hetbeam.problem.forms.rank_one import rank_faults
 from hetbeam.problem.problem import Problem
 from hetbeam.problem.restriction import Restriction, transfer_duals
 from hetbeam.problem.scaling import substitution
@@ -179,7 +180,7 @@ class ConicOracle(Oracle):
                 if outcome.plan.objective <= claimed + slack:
                     break
         if ranks and max(ranks) > 1 and answer.status == "optimal" and claimed - outcome.bound <= slack:
-            outcome.faults = [f"the covariances have ranks {ranks}, and no rounding of them met every row"]
+            outcome.faults = rank_faults(ranks)
             return True
         return bool(outcome.plan and outcome.plan.objective - outcome.bound <= slack)
 

@@ -12,6 +12,7 @@ from hetbeam.decomposition.oracles.oracle import Oracle
 from hetbeam.kernel.pattern import solve_pattern
 from hetbeam.kernel.problem import PatternSolution, PowerCut
 from hetbeam.network import physics
+from hetbeam.problem.forms.rank_one import rank_faults
 from hetbeam.problem.problem import Problem
 from hetbeam.proof.outcome import Outcome
 from hetbeam.proof.verification import Plan, row_faults, verified
@@ -75,7 +76,7 @@ def kernel_plan(problem: Problem, solution: PatternSolution, pattern: np.ndarray
     beams[:, problem.radio.served] = solution.beams
     found = verified(problem, problem.point(pattern), beams)
     if not isinstance(found, Plan):
-        return found
+        return rank_faults(solution.ranks) or found
     priced = prices.from_kernel(problem.radio, solution, beams)
     return replace(found, prices=priced, ranks=ranks_of(problem, solution))
 

@@ -165,3 +165,9 @@ def test_the_explanation_finds_the_fall_in_targets_that_is_needed():
     drop = hetbeam.solve(network).target_drop_db
     assert Pattern(network.replace(sinr_db=network.sinr_db - drop - 0.01), [1, 1, 1]).solve() < np.inf
     assert Pattern(network.replace(sinr_db=network.sinr_db - drop + 0.05), [1, 1, 1]).solve() == np.inf
+
+
+def test_a_relaxation_of_higher_rank_keeps_the_gap_open_and_says_so():
+    result = hetbeam.solve(hetbeam.generate(7, 6, seed=72, sinr_db=0), uncertainty=0.02)
+    assert result.status == "feasible" and "ranks [1, 2, 1, 1, 1, 1]" in result.notes[-1]
+    assert result.bound == pytest.approx(35.31963, abs=1e-4)  # Clarabel's, on the Pyomo model

@@ -10,6 +10,13 @@ RANK_TOLERANCE = 1e-4  # an eigenvalue below this share of a user's power is the
 DRAWS = 60
 
 
+def rank_faults(ranks: list[int] | None) -> list[str]:
+    """Why no beams verified, if the ranks are the reason."""
+    if not ranks or max(ranks) == 1:
+        return []
+    return [f"the covariances have ranks {ranks}, and no rounding of them met every row"]
+
+
 class Rounding:
     """A user's covariance has a diagonal block for each stream. Its rank is the largest of theirs."""
 
