@@ -88,7 +88,8 @@ class Search:
         if outcome.bound < inf:
             return
         problem, rules = self.problem, self.rules
-        waking_never_hurts = all(map(problem.program.on_integers_alone, problem.added))
+        # This pattern keeps the linear rules. Any other row, even on `active`, may favour fewer stations.
+        waking_never_hurts = set(problem.added) <= set(rules.cones)
         is_best_chance = waking_never_hurts and (awake == rules.upper).all()
         if is_best_chance or outcome.certificate.bound_between(rules.lower, rules.upper) == inf:
             self.ledger.raise_bound(inf)

@@ -48,6 +48,18 @@ def test_rules_and_fixed_stations_are_kept(method):
 
 
 @every_method
+def test_a_nonlinear_rule_that_forbids_all_awake_is_no_proof_of_infeasibility(method):
+    model = hetbeam.build(NETWORK)
+    model.rule = pyo.Constraint(expr=sum(model.active.values()) ** 2 <= 9)
+    try:
+        result = solve(method, model)
+    except hetbeam.Refusal as refusal:
+        assert method == "association" and "'rule'" in str(refusal)
+    else:
+        assert result.status != "infeasible" and len(result.active) <= 3
+
+
+@every_method
 def test_a_row_on_the_beams_is_kept_or_refused(method):
     def extend(model, network):
         model.exposure = pyo.Constraint(model.stations, rule=lambda m, s: m.radiated[s] <= 0.2)
