@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark notebooks oldest
+.PHONY: demo test lint docs benchmark notebooks oldest
 
 demo: .venv/base
 	$(BIN)/hetbeam solve
@@ -16,6 +16,10 @@ lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/dev
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . site
+	cp site/README.html site/index.html
 
 benchmark: .venv/dev
 	$(BIN)/python benchmarks/run.py

@@ -51,9 +51,22 @@ def generate(
 ) -> Network:
     """Draw a network. The defaults give the paper's scenario: 7 stations of 2 antennas, and 6 users.
 
-    With `picos` or `femtos`, `stations` counts the macro stations of a HetNet. `sites` and
-    `user_positions` name files of places (CSV, Excel or GeoJSON), which `stations` and `users` then sample.
     Targets, noise, cells, transmission and uncertainty do not change the channel that a seed gives.
+
+    Args:
+        stations: How many. With `picos` or `femtos`, it counts the macro stations.
+        users: How many.
+        seed: With the sizes, it fixes the positions and the channel.
+        sinr_db: The target: one number, or one for each user.
+        noise_dbm: The noise power, likewise.
+        antennas: One count, or one for each station.
+        cells: How many cells neighbouring stations form.
+        transmission: `coherent` or `noncoherent`.
+        uncertainty: Each user's error radius, as a share of their channel's norm.
+        picos: How many pico stations to add, for a HetNet.
+        femtos: How many femto stations to add.
+        sites: A file of stations' places (CSV, Excel or GeoJSON), which `stations` then samples.
+        user_positions: The same for users.
     """
     _check_counts(1, stations=stations, users=users, cells=cells)
     _check_counts(0, seed=seed, picos=picos, femtos=femtos)

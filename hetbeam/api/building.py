@@ -20,7 +20,15 @@ from hetbeam.problem.size import check_size
 
 
 def build(network: Network, extend: Extension | Iterable[Extension] = ()) -> Any:
-    """The network's model, as a plain `pyomo.environ.ConcreteModel`, with any extensions applied."""
+    """Build a network's Pyomo model, to read, edit and pass to `solve`.
+
+    Args:
+        network: A robust or non-coherent one gets the semidefinite model.
+        extend: Extensions to apply, as in `solve`.
+
+    Returns:
+        A `pyomo.environ.ConcreteModel` in physical units. docs/formulation.md names its components.
+    """
     if not isinstance(network, Network):
         raise InputError(f"build() takes a Network, not {type(network).__name__}: use hetbeam.load(path).")
     check_size(network)

@@ -55,27 +55,42 @@ def solve(
     explain: bool = True,
     progress: Callable[[Step], None] | None = None,
 ) -> Result:
-    """Solve a network, a network file or a built model. A model also gets the values loaded into it.
+    """Find the plan of least power, verify it, and bound how far it can be from the optimum.
 
     Infeasibility is a status, not an exception. At a limit or Ctrl-C, the best verified plan comes back.
 
-    method: `auto`, `tree`, `benders`, `monolithic`, `subgradient`, a baseline, or one that you registered.
-    solver: fills every role that it can. `master` and `subproblem` name one role each.
-    cuts: `perspective` or `paper`, for Benders.
-    extend: files or functions `extend(model, network)` that edit the model first. Their edits stay in a
-        model that you give. If a later call gives one again, it is taken back and applied afresh.
-    uncertainty: each user's error radius, as a fraction of their channel's norm.
-    gap, abs_gap: stop when either is met. `gap` is 1e-4 unless only `abs_gap` (in W) is given.
-    time_limit: seconds, model building included.
-    start: names of the stations to try first. A model that was solved before starts from its last plan.
-    options: the method's own options.
-    solver_options: native options, as {solver: {option: value}} or {"solver:option": value}.
-        The solver can be left out if only one is named.
-    tuning: whether solvers get the settings in solvers.yaml. If not, they run at their own defaults.
-    log: whether solvers print their own logs.
-    master_model, subproblem_model: edited results of `hetbeam.models.build_master` and `build_subproblem`.
-    explain: whether to diagnose an infeasible problem, which takes further solves.
-    progress: called with each step of the history.
+    Args:
+        problem: A `Network`, a network file, or a model from `build`. A model gets the plan loaded into it.
+        method: `auto`, `tree`, `benders`, `monolithic`, `subgradient`, a baseline, or one you registered.
+        solver: A solver, which fills every role that it can.
+        master: The solver of Benders' master.
+        subproblem: The solver of each pattern's convex problem.
+        cuts: `perspective` or `paper`, for Benders.
+        extend: Files, functions `extend(model, network)` or names of shipped extensions, which edit the
+            model first. Their edits stay in a model that you give. If a later call gives one again, it is
+            taken back and applied afresh.
+        uncertainty: Each user's error radius, as a share of their channel's norm.
+        gap: Stop at this relative gap. It is 1e-4, unless only `abs_gap` is given.
+        abs_gap: Stop at this gap in the objective's units, which are W unless it was edited.
+        time_limit: Seconds, model building included.
+        max_iterations: The most nodes in branch and bound, or else convex solves.
+        threads: How many the tree or a solver may use.
+        seed: For solvers, and for methods that draw at random.
+        start: Names of the stations to try first. A model that was solved before starts from its last plan.
+        options: The method's own options.
+        solver_options: Native options, as `{solver: {option: value}}` or `{"solver:option": value}`.
+            The solver can be left out if only one is named.
+        solvers_file: A YAML file that adds to solvers.yaml, or changes its entries.
+        tuning: Whether solvers get the settings in solvers.yaml. If not, they run at their own defaults.
+        log: Whether solvers print their own logs.
+        master_model: An edited result of `hetbeam.models.build_master`.
+        subproblem_model: An edited result of `hetbeam.models.build_subproblem`.
+        explain: Whether to diagnose an infeasible problem, which takes further solves.
+        progress: Called with each step of the history.
+
+    Raises:
+        InputError: A file, an argument or an edit is wrong.
+        Refusal: This method or solver cannot take the model. The message names the component.
     """
     started = time.perf_counter()
     _check_choice("method", method, ["auto", *METHODS])

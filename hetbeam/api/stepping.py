@@ -38,7 +38,18 @@ class SubproblemResult:
 
 
 def solve_subproblem(model: Any, active: Collection[str], *, solver: str | None = None) -> SubproblemResult:
-    """Solve a model's subproblem with the `active` stations awake, and make the cut of its duals."""
+    """Find the best beams for one pattern, and make the cut of its duals: one step of Benders.
+
+    Args:
+        model: A model from `build`, with no added integers.
+        active: Names of the awake stations.
+        solver: The subproblem's solver.
+
+    Returns:
+        An object with `status` (`solved`, `infeasible` or `unknown`), `cost`, `beams`, `duals` by row, and
+        the cut `constant + sum(coefficients[s] * active[s])`. If the pattern is infeasible, the cut is at
+        most 0 at every feasible pattern. Otherwise it is at most `cost` at every pattern.
+    """
     full = read_problem(model, (), None, needs_beams=True)
     stations = full.network.station_names
     for name in active:

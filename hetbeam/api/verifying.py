@@ -29,9 +29,16 @@ def verify(
     extend: Extension | Iterable[Extension] = (),
     uncertainty: float | None = None,
 ) -> list[str]:
-    """What is wrong with the result's plan for this network or model. An empty list means that it holds.
+    """Check a plan from its beams: every target, cap and added row. This says nothing of its optimality.
 
-    It checks the plan, not its optimality. `uncertainty` defaults to that of the solve.
+    Args:
+        problem: A `Network`, a network file or a built model.
+        result: A `Result`, or a result file.
+        extend: The extensions that the plan must also meet, as in `solve`.
+        uncertainty: As in `solve`. The default is what the result was solved for.
+
+    Returns:
+        A sentence for each fault. An empty list means that the plan holds.
     """
     where = "The result" if isinstance(result, Result) else str(result)
     result = result if isinstance(result, Result) else load_result(result)

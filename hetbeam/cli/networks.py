@@ -14,7 +14,7 @@ Antennas = Annotated[
 ]
 Transmission = Annotated[str, Option(metavar="KIND", help="coherent or noncoherent.")]
 Uncertainty = Annotated[
-    float, Option(metavar="THETA", help="Each user's error radius, as a fraction of its channel's norm.")
+    float, Option(metavar="SHARE", help="Each user's error radius, as a fraction of its channel's norm.")
 ]
 
 

@@ -29,7 +29,7 @@ NetworkFile = Annotated[
 ]
 Extend = Annotated[list[Path] | None, Option(metavar="FILE.py", help="Edit the model first. Repeatable.")]
 Uncertainty = Annotated[
-    float | None, Option(metavar="THETA", help="Error radii, as a share of each channel's norm.")
+    float | None, Option(metavar="SHARE", help="Error radii, as a share of each channel's norm.")
 ]
 SolverOption = Annotated[list[str] | None, Option(metavar="[SOLVER:]KEY=VALUE", help="A native option.")]
 NoTuning = Annotated[bool, Option("--no-tuning", help="Run solvers at their own defaults.")]

@@ -49,7 +49,7 @@ def compare(
     plugin: Annotated[
         list[Path] | None, Option(metavar="FILE.py", help="Registers your own methods.")
     ] = None,
-    uncertainty: Annotated[float | None, Option(metavar="THETA", min=0, help="As in solve.")] = None,
+    uncertainty: Annotated[float | None, Option(metavar="SHARE", min=0, help="As in solve.")] = None,
     gap: Annotated[float | None, Option(metavar="REL", min=0, help="As in solve.")] = None,
     abs_gap: Annotated[float | None, Option(metavar="W", min=0, help="As in solve.")] = None,
     time_limit: Annotated[float | None, Option(metavar="S", min=0, help="For each solve.")] = None,

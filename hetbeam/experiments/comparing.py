@@ -48,17 +48,28 @@ def compare(
     progress: bool = True,
     **arguments: Any,
 ) -> pd.DataFrame:
-    """A row for each network, method, solver and seed. Other arguments go to every solve().
+    """Solve each network with each method, solver and seed, and check every answer.
 
-    The table's `attrs` hold `standings` (the means of each method and solver) and `conditions`.
+    Every combination of the four lists of names runs. With all four left as they are, every installed
+    solver runs.
 
-    networks: a Network, a built model or a path, or a list of them, or a mapping from names to them.
-    methods, solvers, masters, subproblems: every combination runs. The solver `default` names none.
-        With all four left as they are, every installed solver runs.
-    seeds: how many times to repeat each solve, with solver seeds counted from `seed`.
-    output: files for the rows (.csv) or the standings (.tex).
-    plot: a file for a performance profile.
-    logs: a folder for the solvers' own logs, one for each row.
+    Args:
+        networks: A `Network`, a built model or a path; or a list of them; or a mapping from names to them.
+        methods: Names for the `method` of `solve`.
+        solvers: Names for its `solver`. The name `default` stands for none.
+        masters: Names for its `master`.
+        subproblems: Names for its `subproblem`.
+        seeds: How many times to repeat each solve, with solver seeds counted from `seed`.
+        output: Files for the rows (.csv) or the standings (.tex).
+        plot: A file for a performance profile.
+        logs: A folder for the solvers' own logs, one for each row.
+        workers: How many solves run at once. More than one disturbs the times.
+        progress: Whether to show how far it has got.
+        **arguments: These go to every `solve`.
+
+    Returns:
+        A table with a row for each solve. Its `attrs` hold `standings`, the means of each method and
+        solver, and `conditions`.
     """
     import pandas as pd
 

@@ -34,7 +34,7 @@ _AXES = {  # in the order in which they are chosen for the x axis
     "stations": "Stations",
     "users": "Users",
     "noise_dbm": "Noise (dBm)",
-    "uncertainty": "Uncertainty θ (share of the channel's norm)",
+    "uncertainty": "Uncertainty (share of the channel's norm)",
 }
 
 

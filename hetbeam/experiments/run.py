@@ -32,10 +32,19 @@ def sweep(
     retry: bool = False,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Run a study file, or a mapping with the same keys, into the folder `output`. Returns the summary.
+    """Run a study: many solves over a grid of networks and methods. A second call resumes it.
 
-    It uses `workers` local processes (by default one a core), or the Dask cluster at `scheduler`.
-    `quick` runs the study's small form. `retry` runs refused, failed and crashed rows again.
+    Args:
+        study: A study file, or a mapping with the same keys.
+        output: The folder for its rows, summary and plots.
+        workers: How many local processes to use. The default is one for each core.
+        scheduler: The address of a Dask cluster, to use in their place.
+        quick: Run the study's small form.
+        retry: Run refused, failed and crashed rows again.
+        progress: Whether to show how far it has got.
+
+    Returns:
+        The summary, as a table.
     """
     import pandas as pd
 

@@ -78,9 +78,13 @@ SHIPPED = frozenset({"auto", *METHODS})
 
 
 def register_method(name: str, method: Callable[[Search], Any]) -> None:
-    """Make `method(search)` available to `solve` and to sweeps under this name.
+    """Add a heuristic of your own, for `solve`, `compare` and `sweep`.
 
-    It calls `search.evaluate(active)` on patterns of its choice, and may return one more to evaluate.
+    Args:
+        name: What to pass as `method`. It cannot be a built-in name.
+        method: A function of one argument, the search. It calls `search.evaluate(active)` on patterns of
+            its choice, each a bool for every station, and may return one more to evaluate. The best plan
+            is the result. The search also has `network`, `rng` and `options(**defaults)`.
     """
     if not (isinstance(name, str) and callable(method)):
         raise InputError("register_method takes a name and a function of one argument, the search.")

@@ -27,9 +27,27 @@ NOT_TEXT = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")  # these wo
 class Network:
     """Stations, users and their channel. It is immutable: `replace` makes a changed copy.
 
-    `channel` is antennas × users in raw amplitude, stations stacked in order. User k receives
-    hₖᴴx, where hₖ is column k. Each per-station or per-user value is one number or one for each.
-    `layout` records the array that the channel was imported from.
+    A value for stations or users is one number for all, or one for each. Every argument is an attribute too.
+
+    Args:
+        channel: Complex, antennas × users, in raw amplitude, with the stations stacked in order.
+            User k receives hₖᴴx, where hₖ is column k.
+        antennas: How many each station has.
+        sinr_db: Each user's target.
+        noise_dbm: Each user's noise power.
+        max_power_w: The most that each station may radiate.
+        active_w: What each station draws awake, besides its amplifier.
+        sleep_w: What each station draws asleep.
+        efficiency: Of each station's amplifier, at most 1.
+        error_radius: How far each user's true channel may be from `channel`, in its units.
+        transmission: `coherent`, or `noncoherent` if the stations share no phase reference.
+        station_names: The default is s0, s1 and so on.
+        user_names: The default is u0, u1 and so on.
+        station_cells: Each station's cell. It then serves only the users of that cell.
+        user_cells: Each user's cell.
+        station_positions_m: An x and a y for each station, for maps.
+        user_positions_m: The same for each user.
+        layout: The shape of the array that the channel was imported from. `import_channel` sets it.
     """
 
     def __init__(

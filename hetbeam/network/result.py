@@ -68,33 +68,62 @@ class SolverRecord:
 
 @dataclass(repr=False, eq=False)
 class Result:
-    """A verified plan with its bound, or the reason why there is none."""
+    """A verified plan with its bound, or the reason why there is none.
+
+    Attributes:
+        status: `optimal`, `feasible`, `infeasible` or `unknown`.
+        method: The one that ran.
+        solvers: For each role, the solver that filled it.
+        power_w: What all stations draw, computed from the beams.
+        objective: The model's, which is `power_w` unless it was edited.
+        bound: No plan has a lower objective.
+        gap: From the objective to the bound, relative to the objective above the power with all asleep.
+        all_on_power_w: The least power with every station awake, where that is known.
+        active: Names of the awake stations.
+        beams: Complex, antennas × users, in √W.
+        sinr_db: For each user, in the worst case if robust. It is -inf where a user gets no signal.
+        radiated_w: For each station.
+        drawn_w: For each station.
+        iterations: Nodes in branch and bound, or else convex solves.
+        seconds: Of the whole call.
+        notes: Which way was taken, and what to be aware of.
+        explanation: Why the problem is infeasible.
+        target_drop_db: If it is infeasible, how far all targets must fall.
+        prices: The objective's derivatives, under `sinr_db`, `max_power_w` and `rows`.
+        ranks: Of each user's covariance, in the semidefinite variants.
+        values: Of the variables that an edit added, by name.
+        uncertainty: What the solve was asked for.
+        history: The bounds after each step.
+        network: As solved, with the model's targets, caps and costs. It is not stored in a file.
+        stop_reason: Why the solve ended, such as `proved` or `time_limit`. None if a file lacks it.
+        solver_records: What each outside solver was given, and what it said itself.
+    """
 
     status: Status
     method: str
-    solvers: dict[str, str]  # role -> the solver that filled it
-    power_w: float | None = None  # drawn by all stations, recomputed from the beams
-    objective: float | None = None  # `power_w`, unless the model was edited
+    solvers: dict[str, str]
+    power_w: float | None = None
+    objective: float | None = None
     bound: float | None = None
-    gap: float | None = None  # relative to the objective above the all-asleep floor
-    all_on_power_w: float | None = None  # the least power with every station awake, where known
+    gap: float | None = None
+    all_on_power_w: float | None = None
     active: list[str] = field(default_factory=list)
-    beams: np.ndarray | None = None  # complex, antennas × users, in √W
-    sinr_db: np.ndarray | None = None  # for each user; -inf where a user gets no signal
-    radiated_w: np.ndarray | None = None  # for each station
-    drawn_w: np.ndarray | None = None  # for each station
+    beams: np.ndarray | None = None
+    sinr_db: np.ndarray | None = None
+    radiated_w: np.ndarray | None = None
+    drawn_w: np.ndarray | None = None
     iterations: int = 0
     seconds: float = 0.0
-    notes: list[str] = field(default_factory=list)  # which way was taken, and what to be aware of
-    explanation: list[str] = field(default_factory=list)  # why the problem is infeasible
-    target_drop_db: float | None = None  # if infeasible: how far all targets must fall
-    prices: dict[str, dict[str, float]] = field(default_factory=dict)  # sinr_db, max_power_w, rows
-    ranks: list[int] | None = None  # of each user's covariance, in the semidefinite variants
-    values: dict[str, float] = field(default_factory=dict)  # of the variables that an edit added
-    uncertainty: float | None = None  # the theta that the solve was asked for
+    notes: list[str] = field(default_factory=list)
+    explanation: list[str] = field(default_factory=list)
+    target_drop_db: float | None = None
+    prices: dict[str, dict[str, float]] = field(default_factory=dict)
+    ranks: list[int] | None = None
+    values: dict[str, float] = field(default_factory=dict)
+    uncertainty: float | None = None
     history: list[Step] = field(default_factory=list)
-    network: Network | None = None  # as solved, with the model's targets, caps and costs; not stored
-    stop_reason: Stop | None = None  # None in a file that does not record it
+    network: Network | None = None
+    stop_reason: Stop | None = None
     solver_records: list[SolverRecord] = field(default_factory=list)
 
     @property

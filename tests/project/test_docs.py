@@ -18,6 +18,9 @@ from urllib.parse import unquote, urlsplit
 import nbformat
 import pytest
 
+import hetbeam
+import hetbeam.models
+
 ROOT = Path(__file__).parents[2]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
@@ -100,6 +103,11 @@ def test_the_examples_run(page, tmp_path):
 @pytest.mark.parametrize("page", PAGES + NOTEBOOKS, ids=name_of)
 def test_the_links_resolve(page):
     assert broken_links(page) == []
+
+
+def test_the_api_reference_lists_the_public_names():
+    public = {f"{module.__name__}.{name}" for module in (hetbeam, hetbeam.models) for name in module.__all__}
+    assert set(re.findall(r"^- `(.+?)`", text_of(ROOT / "docs/api.md"), re.MULTILINE)) == public
 
 
 def test_a_faulty_page_is_caught(tmp_path):
