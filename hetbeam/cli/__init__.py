@@ -13,6 +13,8 @@ from hetbeam.cli.streams import prepare_streams
 from hetbeam.errors import HetbeamError
 from hetbeam.interrupts import Interruption
 
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
 
 def _print_version(asked: bool) -> None:
     if asked:
@@ -60,11 +62,14 @@ def main() -> None:
     except HetbeamError as error:
         print(f"hetbeam: {with_flags(str(error))}", file=sys.stderr)
         sys.exit(2)
+    finally:
+        for number in _STOP_SIGNALS:  # while Python shuts down, one would replace the exit code
+            signal.signal(number, signal.SIG_IGN)
 
 
 def _stop_gently() -> None:
     """SIGTERM, which a cluster's scheduler sends first, acts as Ctrl-C. Neither cuts short what follows."""
     handler = Interruption().raise_once
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in _STOP_SIGNALS:
         if signal.getsignal(number) is not signal.SIG_IGN:  # a shell's background job ignores Ctrl-C
             signal.signal(number, handler)

@@ -123,7 +123,7 @@ def test_sigterm_keeps_the_solvers_plan_and_starts_no_audit(solver):
     finally:
         signal.signal(signal.SIGTERM, before)
     assert result.beams is not None and "Interrupted." in result.notes and "audit" not in result.solvers
-    assert result.solver_records[0].verdict == "unconfirmed"
+    assert (result.solver_records[0].status, result.solver_records[0].verdict) == ("feasible", "unconfirmed")
 
 
 def test_ctrl_c_stops_the_audit_and_says_that_the_bound_is_unchecked(monkeypatch):

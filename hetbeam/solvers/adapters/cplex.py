@@ -87,7 +87,9 @@ class Adapter(Session):
         problem, is_mip = self.cplex, self.program.integer.any()
         self.set_options(options, self._set_option)
         if self.on_node and is_mip:
-            problem.set_callback(self, cplex.callbacks.Context.id.global_progress)
+            self._works_alone = problem.parameters.threads.get() == 1
+            where = cplex.callbacks.Context.id
+            problem.set_callback(self, where.global_progress | where.local_progress)
         try:
             problem.solve()
         except CplexSolverError as error:
@@ -107,8 +109,10 @@ class Adapter(Session):
     def invoke(self, context: Any) -> None:
         """CPLEX's callback. This kind leaves its dynamic search on."""
         info = context.info
-        bounds = (real(context.get_double_info(what)) for what in (info.best_bound, info.best_solution))
-        self.call_back(self.on_node, context.get_long_info(info.node_count), *bounds)
+        # Global progress is rare. A thread's own is frequent, but its bound holds only if it works alone.
+        if context.in_global_progress() or self._works_alone:
+            bounds = (real(context.get_double_info(what)) for what in (info.best_bound, info.best_solution))
+            self.call_back(self.on_node, context.get_long_info(info.node_count), *bounds)
         if self.must_stop():
             context.abort()
 
