@@ -11,6 +11,7 @@ import re
 import sys
 from pathlib import Path
 
+import binaries
 import decomposed
 import edited
 import kernel_flops
@@ -42,6 +43,7 @@ TABLES = {
     **{f.__name__: f for f in (robust.robust, robust.robust_large, robust.reliability)},
     **{f.__name__: f for f in (edited.edit_cases, edited.power_rows, edited.edited_city)},
     **{f.__name__: f for f in (noncoherent.noncoherent, noncoherent.noncoherent_large)},
+    **{f.__name__: f for f in (binaries.binary_proofs, binaries.binary_plans)},
     **{module.__name__: module.measure for module in (kernel_flops, sweeps, reading)},
 }
 

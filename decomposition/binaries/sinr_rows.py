@@ -27,21 +27,26 @@ class SinrRow:
     user: int
     interference: float  # α, for a noise of 1
     signal: float  # δ² − β
-    others: np.ndarray  # the columns in it that are no beams
-    A: np.ndarray  # with b: the head, and then the rows under the root that hold no beams
-    b: np.ndarray
+    program: Program
+    rows: np.ndarray  # the head, and then the rows under the root that hold no beams
+    others: np.ndarray  # the columns in them that are no beams
+    A: np.ndarray  # those rows on those columns
 
     def target(self, lower: np.ndarray, upper: np.ndarray) -> float:
         """The SINR that the row demands wherever the other variables are within these bounds."""
-        lower, upper = lower[self.others], upper[self.others]
+        lower, upper, slope = lower[self.others], upper[self.others], self.A[0]
         fixed = lower == upper
-        constants = self.b + self.A[:, fixed] @ lower[fixed]
-        slope = self.A[0, ~fixed]
-        corner = np.where(slope > 0, upper[~fixed], np.where(slope < 0, lower[~fixed], 0))
-        relief = constants[0] + slope @ corner
-        if relief > 0:
+        easiest = np.where(fixed | (slope < 0), lower, np.where(slope > 0, upper, 0))
+        constant = self.program.b[self.rows[0]]
+        if constant + slope @ easiest > AGREEMENT * abs(constant):  # plainly switched off
             return 0.0
-        noise = relief**2 + (constants[1:][~self.A[1:, ~fixed].any(axis=1)] ** 2).sum()
+        x = np.zeros(len(self.program.cost))
+        x[self.others] = easiest
+        values = self.program.rows_at(x)[self.rows]  # exactly, beside a big M
+        if values[0] > 0:
+            return 0.0
+        is_known = ~self.A[1:, ~fixed].any(axis=1)
+        noise = values[0] ** 2 + (values[1:][is_known] ** 2).sum()
         return (1 - 100 * AGREEMENT) * min(self.interference, noise) / self.signal
 
 
@@ -62,7 +67,7 @@ def sinr_row(program: Program, form: Beams, cone: Cone) -> SinrRow | None:
         return None
     keep = ~has_beams
     keep[0] = True
-    return SinrRow(user, *numbers, others, rest[keep], b[keep])
+    return SinrRow(user, *numbers, program, cone.rows.start + np.flatnonzero(keep), others, rest[keep])
 
 
 def _fit(A: sparse.csr_array, form: Beams, user: int) -> tuple[float, float] | None:
