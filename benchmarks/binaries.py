@@ -39,7 +39,9 @@ def binary_proofs() -> Table:
 
 def binary_plans() -> Table:
     warm_up(extend="clustering")
-    return [plan_row(name, seed) for name in REPAIRS for seed in range(3)]
+    return [
+        plan_row(name, seed) for name, draws in (("admission", 3), ("clustering", 2)) for seed in range(draws)
+    ]
 
 
 def plan_row(name: str, seed: int) -> dict[str, object]:
