@@ -93,6 +93,12 @@ def test_admission(prices, admitted):
     assert [result.values[f"admitted[{u}]"] for u in NOMINAL.user_names] == admitted
 
 
+@pytest.mark.parametrize("variant", ["robust", "noncoherent"])
+def test_admission_on_covariances(variant):
+    network = NETWORKS[variant]
+    check(network, admission, Edit(price=np.array([1, 9])).optimum(network), price_w={"u0": 1, "u1": 9})
+
+
 @variants
 def test_solar(network):
     def bill(p):
