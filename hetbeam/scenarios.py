@@ -77,7 +77,7 @@ def generate(
     listed: Values = {}
     if sites is None:
         if user_positions is not None:
-            raise InputError("--user-positions needs --sites, so that both are on the same map.")
+            raise InputError("user_positions= needs sites=, so that both are on the same map.")
         macros = hexagons.centres(stations or 7)
         places = np.concatenate([macros, hexagons.uniform_points(macros, picos + femtos, site_rng)])
         user_places = _place_users(users or 6, macros, places, user_rng)
@@ -87,15 +87,13 @@ def generate(
         from hetbeam.files.spreadsheets.places import read_places
 
         if picos or femtos:
-            raise InputError(
-                "--sites takes no --picos or --femtos: give small stations' values in its columns."
-            )
+            raise InputError("sites= takes no picos= or femtos=: give small stations' values in its columns.")
         places, user_places, listed = read_places(sites, user_positions, stations, users, site_rng, user_rng)
     if antennas is not None:
         values["antennas"] = antennas
     values = overlay(values, listed)
     if cells > 1 and "station_cells" in values:
-        raise InputError("the files have cell columns already: leave out --cells.")
+        raise InputError("the files have cell columns already: leave out cells=.")
     values["antennas"] = counts = antenna_counts(values["antennas"], len(places))
     check_size(len(places), counts.sum(dtype=float), len(user_places))
 

@@ -46,6 +46,7 @@ def application() -> typer.Typer:
     app.callback()(_options)
     for module in (solving, networks, studies):
         module.register(app)
+    learn_flags(app)
     return app
 
 
@@ -53,7 +54,6 @@ def main() -> None:
     prepare_streams()
     _stop_gently()
     app = application()
-    learn_flags(app)
     try:
         try:
             app()

@@ -8,6 +8,8 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from hetbeam.cli.flags import naming_flags
+
 Output = Annotated[Path, Option("--output", "-o", metavar="FILE", help="The network file: .json or .yaml.")]
 Antennas = Annotated[
     str | None, Option(metavar="N[,N...]", help="Antennas a station: one count, or one for each station.")
@@ -56,24 +58,26 @@ def generate(
     from hetbeam.files.writing import check_output
     from hetbeam.network.network import sizes
 
-    check_output(output, [sites, user_positions])
-    check_network_path(output)
-    network = scenarios.generate(
-        stations,
-        users,
-        seed=seed,
-        sinr_db=sinr_db,
-        noise_dbm=noise_dbm,
-        antennas=_counts(antennas),
-        cells=cells,
-        transmission=transmission,
-        uncertainty=uncertainty,
-        picos=picos,
-        femtos=femtos,
-        sites=sites,
-        user_positions=user_positions,
-    )
-    save(network, output)
+    inputs = [sites, user_positions]
+    with naming_flags([output, *inputs]):
+        check_output(output, inputs)
+        check_network_path(output)
+        network = scenarios.generate(
+            stations,
+            users,
+            seed=seed,
+            sinr_db=sinr_db,
+            noise_dbm=noise_dbm,
+            antennas=_counts(antennas),
+            cells=cells,
+            transmission=transmission,
+            uncertainty=uncertainty,
+            picos=picos,
+            femtos=femtos,
+            sites=sites,
+            user_positions=user_positions,
+        )
+        save(network, output)
     print(f"Wrote {output}: {sizes(network)}.")
     for kind, path, positions in (
         ("sites", sites, network.station_positions_m),
@@ -165,39 +169,41 @@ def import_(
     from hetbeam.files.networks import check_network_path, save
     from hetbeam.files.writing import check_output
 
-    check_output(output, [channel_file, imaginary, station_table, user_table])
-    check_network_path(output)
-    network = import_channel(
-        channel_file,
-        axes=axes,
-        preset=preset,
-        convention=convention,
-        variable=variable,
-        imaginary=imaginary,
-        values=values,
-        scale_db=scale_db,
-        fading=fading,
-        seed=seed,
-        users=users,
-        stations=stations,
-        sample_users=sample_users,
-        sample_stations=sample_stations,
-        index=index,
-        subcarrier=subcarrier,
-        receiver=receiver,
-        antennas=_counts(antennas),
-        sinr_db=sinr_db,
-        noise_dbm=noise_dbm,
-        max_power_w=max_power_w,
-        active_w=active_w,
-        sleep_w=sleep_w,
-        efficiency=efficiency,
-        station_table=station_table,
-        user_table=user_table,
-        transmission=transmission,
-        uncertainty=uncertainty,
-    )
-    save(network, output)
+    inputs = [channel_file, imaginary, station_table, user_table]
+    with naming_flags([output, *inputs]):
+        check_output(output, inputs)
+        check_network_path(output)
+        network = import_channel(
+            channel_file,
+            axes=axes,
+            preset=preset,
+            convention=convention,
+            variable=variable,
+            imaginary=imaginary,
+            values=values,
+            scale_db=scale_db,
+            fading=fading,
+            seed=seed,
+            users=users,
+            stations=stations,
+            sample_users=sample_users,
+            sample_stations=sample_stations,
+            index=index,
+            subcarrier=subcarrier,
+            receiver=receiver,
+            antennas=_counts(antennas),
+            sinr_db=sinr_db,
+            noise_dbm=noise_dbm,
+            max_power_w=max_power_w,
+            active_w=active_w,
+            sleep_w=sleep_w,
+            efficiency=efficiency,
+            station_table=station_table,
+            user_table=user_table,
+            transmission=transmission,
+            uncertainty=uncertainty,
+        )
+        save(network, output)
     print(f"Wrote {output}.")
 
 

@@ -10,8 +10,9 @@ import logging
 import os
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import IO
 
 from hetbeam.errors import InputError
@@ -19,6 +20,8 @@ from hetbeam.files.writing import PathLike
 from hetbeam.network.limits import MAX_FILE_BYTES, check_limit
 
 log = logging.getLogger("hetbeam")
+# Printed advice names Python arguments. The command line puts here what turns them into flags.
+wording: ContextVar[Callable[[str], str]] = ContextVar("wording", default=str)
 
 _MARKS = {  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
     codecs.BOM_UTF32_LE: "utf-32",

@@ -14,7 +14,7 @@ from hetbeam.files.labels import cartesian_pairs
 from hetbeam.network.limits import MAX_ARRAY_ENTRIES, MAX_AXES, MAX_CELLS, MAX_VARIABLES, check_limit
 
 _RUN = 1 << 18  # entries that are in memory at once while a part of a large array is gathered
-_TOO_LARGE = "keep fewer with --users or --stations, or save the part you need"
+_TOO_LARGE = "keep fewer with users= or stations=, or save the part you need"
 
 Keep = list[np.ndarray]  # for each axis, the indices to read, in ascending order
 

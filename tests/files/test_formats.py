@@ -41,7 +41,7 @@ def test_octaves_formats_give_the_arrays_as_octave_shows_them(name):
     assert np.array_equal(merged.channel, COUNTED.reshape(2, 12, order="F")[:, [1, 11]])
     with pytest.raises(InputError, match=r"\{1,2\} is empty.*zeros"):
         read(OCTAVE / name, variable="blocked", axes=AXES)
-    with pytest.raises(InputError, match=r"--variable.*'H' \(2 × 3 × 4, complex\)"):
+    with pytest.raises(InputError, match=r"variable=.*'H' \(2 × 3 × 4, complex\)"):
         read(OCTAVE / name, axes=AXES)
 
 
@@ -58,9 +58,9 @@ def test_sparse_matrices_are_read(tmp_path):
 @pytest.mark.parametrize("name", MATLAB)
 def test_no_likely_channel_is_passed_over_in_silence(tmp_path, name, caplog):
     for channel in (SPARSE, abs(SPARSE)):
-        with pytest.raises(InputError, match=r"--variable.*sparse"):
+        with pytest.raises(InputError, match=r"variable=.*sparse"):
             read(saved(tmp_path, name, H=channel, distances=abs(MATRIX)), axes="station,user")
-    with pytest.raises(InputError, match=r"--variable.*\{1,2\} is empty"):
+    with pytest.raises(InputError, match=r"variable=.*\{1,2\} is empty"):
         read(saved(tmp_path, name, H=cells([MATRIX, np.zeros((0, 0))]), d=abs(MATRIX)), axes="station,user")
     network = read(saved(tmp_path, name, H=MATRIX, mask=abs(SPARSE)), axes="station,user")
     assert np.array_equal(network.channel, MATRIX) and "not 'mask' (8 × 3, real, sparse)" in caplog.text
@@ -94,7 +94,7 @@ def test_a_sheet_is_read_as_csv_is(tmp_path):
     with pytest.raises(InputError, match="line 2, column 2 is '#DIV/0!'"):
         read(workbook(tmp_path, H=[[1, 2], [3, "#DIV/0!"]]), axes="station,user")
     path = workbook(tmp_path, May=[[1, 2], [3, 4]], June=[[5, 6], [7, 8]])
-    with pytest.raises(InputError, match=r"--variable.*'May'.*'June'"):
+    with pytest.raises(InputError, match=r"variable=.*'May'.*'June'"):
         read(path, axes="station,user")
     assert read(path, axes="station,user", variable="June").channel.tolist() == [[5, 6], [7, 8]]
 
@@ -161,7 +161,7 @@ def test_damage_gives_an_input_error_or_a_valid_network(sound_files, data):
 def test_deepmimos_scale_is_told_and_can_be_undone(caplog):
     stack = H.transpose(2, 1, 0)[:, :, None, :, None] / np.sqrt(512)
     read(stack, preset="deepmimo-stations")
-    assert "number of subcarriers" in caplog.text and "--scale-db 27.09" in caplog.text
+    assert "number of subcarriers" in caplog.text and "scale_db=27.09" in caplog.text
     caplog.clear()
     network = read(stack, preset="deepmimo-stations", scale_db=10 * np.log10(512))
     assert np.allclose(network.channel, MATRIX.conj()) and "subcarriers" not in caplog.text
@@ -188,7 +188,7 @@ def test_sionnas_paths_are_not_draws(tmp_path, preset, batch, caplog):
         path = saved(tmp_path, "plain.npz", **variables)
         with pytest.raises(InputError, match="path coefficients") as caught:
             read(path, preset=preset, index=0)
-    advised = str(caught.value).split("--axes ")[1].split()[0]
+    advised = str(caught.value).split('axes="')[1].split('"')[0]
     expected = paths.sum(axis=-2).reshape(3, 8).T
     assert np.allclose(read(path, axes=advised).channel, expected)
     read(saved(tmp_path, "plain.npz", h_freq=paths, tau=np.ones((*batch, 3, 4, 5))), preset=preset, index=0)

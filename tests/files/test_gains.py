@@ -27,7 +27,7 @@ def is_right(network):
 @pytest.mark.parametrize("values", FORMS)
 def test_values_says_what_real_entries_are(values, capsys):
     assert is_right(read(FORMS[values], axes="station,user", values=values))
-    assert f"--values {values}" in capsys.readouterr().out
+    assert f'values="{values}"' in capsys.readouterr().out
 
 
 def test_a_single_link_costs_what_its_loss_says():
@@ -61,7 +61,7 @@ def test_a_name_states_the_values(tmp_path, name, values):
 @pytest.mark.parametrize("name", ["pathloss", "rsrp_dbm", "rx_power_w", "snr_db", "pathloss_linear"])
 def test_a_name_that_leaves_the_unit_open_asks_for_it(tmp_path, name):
     path = link_list(tmp_path, f"bs,ue,{name}", 43 - LOSS_DB)
-    with pytest.raises(InputError, match="--values"):
+    with pytest.raises(InputError, match="values="):
         read(path)
     assert is_right(read(path, values="gain-db", scale_db=-43))
 
@@ -74,7 +74,7 @@ def test_the_losses_are_found_among_other_columns_and_variables(tmp_path, caplog
     assert is_right(read(saved(tmp_path, "v7.mat", d=LOSS_DB + 1, PL_dB=LOSS_DB), axes="station,user"))
     rows = [(s, u, LOSS_DB[s, u] - 3, LOSS_DB[s, u]) for s in range(2) for u in range(3)]
     path = text_file(tmp_path, "tx,rx,pathloss_db,total_loss_db\n" + lines(rows))
-    with pytest.raises(InputError, match="--variable"):
+    with pytest.raises(InputError, match="variable="):
         read(path)
     assert is_right(read(path, variable="total_loss_db"))
 
@@ -101,11 +101,11 @@ def test_column_numbers_above_whole_decibels_and_swapped_axes_are_caught(tmp_pat
 
 def test_real_entries_always_get_a_line(capsys, caplog):
     read(AMPLITUDE, axes="station,user", noise_dbm=-94)
-    assert sum("--values" in line for line in capsys.readouterr().out.splitlines()) == 1
+    assert sum("values=" in line for line in capsys.readouterr().out.splitlines()) == 1
     read(AMPLITUDE.astype(complex), axes="station,user", noise_dbm=-94, quiet=True)
-    assert "amplitudes" in caplog.text and "--values" in caplog.text
+    assert "amplitudes" in caplog.text and "values=" in caplog.text
     read(H, axes=AXES)
-    assert "--values" not in capsys.readouterr().out
+    assert "values=" not in capsys.readouterr().out
 
 
 def test_blocked_links_have_no_channel(tmp_path):
@@ -123,14 +123,14 @@ def test_blocked_links_have_no_channel(tmp_path):
         (LOSS_DB * [1, 0, 1], {"values": "loss-db"}, "0 dB.*Inf"),
         (LOSS_DB * [1, np.nan, 1], {"values": "loss-db"}, "missing.*Inf"),
         (1j * LOSS_DB, {"values": "gain-db"}, "complex"),
-        (LOSS_DB, {"values": "db"}, "gain-db or loss-db"),
+        (LOSS_DB, {"values": "db"}, '"gain-db" or "loss-db"'),
         (1j * LOSS_DB, {"fading": "rayleigh"}, "phases already"),
-        (-LOSS_DB, {"fading": "rayleigh"}, "--values gain-db"),
+        (-LOSS_DB, {"fading": "rayleigh"}, 'values="gain-db"'),
         (AMPLITUDE, {"fading": "rice"}, "give rayleigh"),
-        (AMPLITUDE, {"antennas": 4}, "--fading rayleigh"),
+        (AMPLITUDE, {"antennas": 4}, 'fading="rayleigh"'),
         (AMPLITUDE, {"antennas": 10**9, "fading": "rayleigh"}, "limit"),
-        (AMPLITUDE, {"seed": -1}, "--seed"),
-        (AMPLITUDE, {"scale_db": np.nan}, "--scale-db"),
+        (AMPLITUDE, {"seed": -1}, "seed="),
+        (AMPLITUDE, {"scale_db": np.nan}, "scale_db="),
     ],
 )
 def test_doubtful_gains_are_refused(entries, options, message):
@@ -140,7 +140,7 @@ def test_doubtful_gains_are_refused(entries, options, message):
 
 def test_a_loss_with_the_sign_of_a_gain_is_refused(tmp_path):
     path = link_list(tmp_path, "station,user,pathloss_db", -LOSS_DB)
-    with pytest.raises(InputError, match="--values gain-db"):
+    with pytest.raises(InputError, match='values="gain-db"'):
         read(path)
     assert is_right(read(path, values="gain-db"))
 

@@ -68,7 +68,7 @@ def test_cell_arrays_and_structs(tmp_path, name):
 def test_an_unclear_choice_lists_the_variables(tmp_path):
     path = saved(tmp_path, "v7.mat", H=H, G=2 * H, note="text", distances=np.ones((4, 3)))
     for axes in (AXES, "station,user"):
-        with pytest.raises(InputError, match=r"--variable.*'H' \(2 × 3 × 4, complex\), 'G'.*'note' \(text\)"):
+        with pytest.raises(InputError, match=r"variable=.*'H' \(2 × 3 × 4, complex\), 'G'.*'note' \(text\)"):
             read(path, axes=axes)
     assert np.array_equal(read(path, axes=AXES, variable="G").channel, 2 * MATRIX)
 
@@ -98,17 +98,17 @@ def test_stations_with_different_antenna_counts(tmp_path):
     ("array", "options", "message"),
     [
         (H, {}, "2 × 3 × 4, complex. Name its axes"),
-        (H, {"axes": "antenna,user"}, "3 axes, and --axes names 2"),
-        (H, {"axes": AXES + ",draw"}, "3 axes, and --axes names 4"),
+        (H, {"axes": "antenna,user"}, "3 axes, and axes= names 2"),
+        (H, {"axes": AXES + ",draw"}, "3 axes, and axes= names 4"),
         (H, {"axes": "antenna,user,site"}, "'site'"),
         (gaussian(1, 2, 3, 1), {"axes": AXES}, "unclear"),
-        (H, {"axes": "antenna,user,draw", "antennas": 1}, "4 draws: choose one with --index"),
+        (H, {"axes": "antenna,user,draw", "antennas": 1}, "4 draws: choose one with index="),
         (H, {"axes": "antenna,user,draw", "index": 4}, "give 0 to 3"),
         (H, {"axes": AXES, "subcarrier": 1}, "no axis is named subcarrier"),
-        (MATRIX, {"axes": "antenna,user"}, "--antennas"),
+        (MATRIX, {"axes": "antenna,user"}, "antennas="),
         (H, {"axes": AXES, "antennas": 1}, "entries for more"),
         (H * [1, 1, np.nan, 1], {"axes": AXES}, "station 2, antenna 0, user 0"),
-        (H, {"axes": AXES, "noise_dbm": None}, "--noise-dbm"),
+        (H, {"axes": AXES, "noise_dbm": None}, "noise_dbm="),
         (H, {"axes": AXES, "convention": "H"}, "hHx"),
         (UNEVEN, {"axes": AXES}, "different sizes"),
         (H, {"preset": "sionna"}, "draw, user, receiver"),
@@ -360,7 +360,7 @@ def test_the_command(tmp_path):
 
 
 def test_an_unknown_axis_is_quoted_as_typed():
-    with pytest.raises(InputError, match="--axes has 'BSs'"):
+    with pytest.raises(InputError, match="axes= has 'BSs'"):
         hetbeam.import_channel(np.ones((2, 2, 2)), axes="antennas,users,BSs", sinr_db=0, noise_dbm=0)
 
 

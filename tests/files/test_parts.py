@@ -64,7 +64,7 @@ def test_parts_are_joined_however_they_are_laid_out(tmp_path, first, second, a, 
 def test_decibels_and_degrees_alone_ask_for_the_sign(tmp_path):
     rows = [(n, u, 20 * np.log10(SIZE[n, u]), np.degrees(RADIANS[n, u])) for n, u in np.ndindex(8, 3)]
     path = text_file(tmp_path, "antenna,user,dB,deg\n" + lines(rows))
-    with pytest.raises(InputError, match="--values"):
+    with pytest.raises(InputError, match="values="):
         stacked(path)
     assert np.allclose(stacked(path, values="gain-db"), MATRIX)
 
@@ -88,7 +88,7 @@ def test_decibels_and_degrees_alone_ask_for_the_sign(tmp_path):
         ),
         (lines((*link, H[link].real, H[link].imag) for link in np.ndindex(H.shape)), "list of links"),
         ("antenna,user,re,im\n0,0,1,\n1,0,3,\n", "line 2, column 4 is empty"),
-        ("antenna,user,r,theta,pathloss_db\n0,0,90,1,100\n1,0,70,2,95\n", "--variable"),
+        ("antenna,user,r,theta,pathloss_db\n0,0,90,1,100\n1,0,70,2,95\n", "variable="),
         ("antenna,user,h\n0,Ann,1\n1,Ann,1\n0,Bob,1\n", "antenna 1, user 'Bob'.*missing"),
         ("i,j,value\n1,1,100\n1,2,120\n2,1,90\n2,2,95\n", "list of links"),
     ],

@@ -81,7 +81,7 @@ def test_the_limits_apply_to_what_is_kept(tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert np.array_equal(network.channel, np.full((32, 1), -1j)) and peak < 20e6
-    with pytest.raises(InputError, match=r"20,000 users.*--sample-users"):
+    with pytest.raises(InputError, match=r"20,000 users.*sample_users="):
         read(np.ones((1, 20_000)), axes="station,user")
 
 
@@ -142,4 +142,4 @@ def test_a_doubtful_choice_is_refused(options, message):
 
 def test_an_index_that_may_be_meant_as_a_count_is_pointed_out(caplog):
     assert read(H, axes=AXES, users="2").user_names == ("u2",)
-    assert "--sample-users" in caplog.text
+    assert "sample_users=" in caplog.text

@@ -75,7 +75,7 @@ def test_a_hetnet_has_three_tiers_and_hotspots():
         ({"antennas": "two"}, "list of 7"),
         ({"stations": 10**400}, "limit"),
         ({"antennas": 10**9}, "limit"),
-        ({"user_positions": "users.csv"}, "needs --sites"),
+        ({"user_positions": "users.csv"}, "needs sites="),
     ],
 )
 def test_bad_requests_are_named(arguments, message):

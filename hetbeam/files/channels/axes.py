@@ -16,9 +16,9 @@ from hetbeam.network.array_layout import ROLES, SINGLE, Layout
 from hetbeam.network.fading import antenna_counts
 from hetbeam.network.limits import MAX_AXES, MAX_STATIONS, MAX_USERS, check_limit, check_size
 
-PICK_FLAGS = {"draw": "--index", "subcarrier": "--subcarrier", "receiver": "--receiver"}
+PICK_ARGUMENTS = {"draw": "index", "subcarrier": "subcarrier", "receiver": "receiver"}
 Names = dict[str, list[str]]  # of the stations and of the users, where they have any
-NAMES = (*ROLES, *PICK_FLAGS, "path", "part")
+NAMES = (*ROLES, *PICK_ARGUMENTS, "path", "part")
 
 
 def parse_axes(axes: str | Sequence[str]) -> tuple[str, ...]:
@@ -29,7 +29,7 @@ def parse_axes(axes: str | Sequence[str]) -> tuple[str, ...]:
 def _axis_name(typed: str) -> str:
     name = typed.lower().removesuffix("s")
     if name not in NAMES:
-        raise InputError(f"--axes has {typed!r}: name each axis {', '.join(NAMES[:-1])} or {NAMES[-1]}.")
+        raise InputError(f"axes= has {typed!r}: name each axis {', '.join(NAMES[:-1])} or {NAMES[-1]}.")
     return name
 
 
@@ -38,7 +38,7 @@ def name_axes(variable: Variable, axes: Sequence[str] | None) -> tuple[Variable,
     check_limit("axes", len(variable.shape), MAX_AXES)
     if variable.axes is not None:
         if axes is not None and sorted(axes) != sorted(variable.axes):
-            raise InputError(f"its header names the axes {','.join(variable.axes)}: leave out --axes.")
+            raise InputError(f"its header names the axes {','.join(variable.axes)}: leave out axes=.")
         return variable, variable.axes
     if variable.matrices > 1 and axes is not None and len(axes) == 3:
         variable = _unstacked(variable)
@@ -50,9 +50,9 @@ def name_axes(variable: Variable, axes: Sequence[str] | None) -> tuple[Variable,
                 "to pick one"
             )
         raise InputError(f"{variable.doubt}. {cure}. If they are one matrix, remove the lines between them.")
-    example = "such as antenna,user,station"
+    example = 'as in axes="antenna,user,station"'
     if axes is None:
-        raise InputError(f"the array is {variable}. Name its axes in that order with --axes, {example}.")
+        raise InputError(f"the array is {variable}. Name its axes in that order, {example}.")
     shape = variable.shape
     ones = [axis for axis, length in enumerate(shape) if length == 1]
     readings = {}
@@ -64,7 +64,7 @@ def name_axes(variable: Variable, axes: Sequence[str] | None) -> tuple[Variable,
         cure = "Name each, in that order; one of length 1 may be left out"
         if readings:
             cure = "Which of length 1 were left out is unclear: name all of them, or none"
-        raise InputError(f"the array is {variable}: {len(shape)} axes, and --axes names {len(axes)}. {cure}.")
+        raise InputError(f"the array is {variable}: {len(shape)} axes, and axes= names {len(axes)}. {cure}.")
     return variable, next(iter(readings.values()))
 
 
@@ -90,8 +90,8 @@ def stack_stations(
 ) -> tuple[np.ndarray, Any]:
     """The antennas × users matrix and the stations' antenna counts. `present` marks uneven cells' entries."""
     stations, slots, users = (layout.size(role) for role in ROLES)
-    check_limit("users", users, MAX_USERS, "keep some with --users or --sample-users")
-    check_limit("stations", stations, MAX_STATIONS, "keep some with --stations or --sample-stations")
+    check_limit("users", users, MAX_USERS, "keep some with users= or sample_users=")
+    check_limit("stations", stations, MAX_STATIONS, "keep some with stations= or sample_stations=")
     check_size(stations, stations * slots, users)
     with np.errstate(all="ignore"):  # what is not finite is reported below
         cube = layout.gather(array).astype(complex)
@@ -104,7 +104,7 @@ def stack_stations(
     used = np.arange(slots) < counts[:, None]
     if present is not None and not layout.gather(present)[used].all():
         raise InputError(
-            "its cells differ in size, and only stations' antennas may. Check --axes and --antennas."
+            "its cells differ in size, and only stations' antennas may. Check axes= and antennas=."
         )
     for station in np.argwhere(np.nan_to_num(cube).any(axis=2) & ~used)[:1, 0]:
         raise InputError(
@@ -134,14 +134,17 @@ def split_antennas(antennas: Any, total: int) -> np.ndarray:
 
 def _check_given(antennas: Any, total: int) -> None:
     if antennas is None:
-        raise InputError(f"no axis is named station: split the {total} antennas with --antennas N or N,N,...")
+        raise InputError(
+            f"no axis is named station: split the {total} antennas with antennas=N, "
+            "or a list such as antennas=[4, 2, 2]."
+        )
 
 
 def _station_counts(antennas: Any, stations: int, slots: int) -> np.ndarray:
     counts = np.asarray(antennas)
     if counts.shape not in ((), (stations,)) or not np.isin(counts, np.arange(1, slots + 1)).all():
         allowed = (
-            "1 (to draw more from gains, give --fading rayleigh)" if slots == 1 else f"from 1 to {slots}"
+            '1 (to draw more from gains, give fading="rayleigh")' if slots == 1 else f"from 1 to {slots}"
         )
         raise InputError(f"antennas must be {allowed}, for each of the array's {stations} stations.")
     return np.broadcast_to(counts, stations).astype(int)

@@ -64,7 +64,7 @@ def _likeliest(
     complex_ones += [key for key, what in unread.items() if what.outranks_real]
     # With wrong axes, a table of distances might fit where the channel does not.
     if len(plausible) != 1 or (complex_ones and plausible[0] not in complex_ones):
-        raise InputError(f"name the channel with --variable. The file holds {listing(catalogue)}.")
+        raise InputError(f"name the channel with variable=. The file holds {listing(catalogue)}.")
     [name] = plausible
     passed: Catalogue = {key: arrays[key] for key in ranks if arrays[key].is_sparse and key != name}
     if passed := passed | unread:

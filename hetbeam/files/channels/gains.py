@@ -16,7 +16,7 @@ MEANINGS = {
     "loss-db": "losses in dB",
 }
 BY_DEFAULT = "by default"
-_CHOICES = "--values amplitude, power, gain-db or loss-db"
+_CHOICES = 'values="amplitude", "power", "gain-db" or "loss-db"'
 REAL_LOSS_DB = 30  # no link of a cellular network loses less: it is the loss over a metre at 750 MHz
 _FULL_TURN = 2 * np.pi + 0.01  # with room for a phase that was rounded up
 
@@ -24,7 +24,7 @@ _FULL_TURN = 2 * np.pi + 0.01  # with room for a phase that was rounded up
 def check_values(values: str | None) -> str | None:
     spelt = None if values is None else str(values).lower().replace("_", "-")
     if spelt not in (None, *VALUES):
-        raise InputError(f"--values is {values!r}: give {_CHOICES}.")
+        raise InputError(f"values= is {values!r}: give {_CHOICES}.")
     return spelt
 
 
@@ -32,15 +32,15 @@ def meaning_of(name: str, values: str | None) -> tuple[str, str]:
     """What the real entries under this name are, and a few words on how that is known."""
     stated = stated_values(name.rpartition(".")[2]) or stated_values(name)
     if values is not None:
-        return values, f"as --values {values} says"
+        return values, f'as values="{values}" says'
     if stated == UNCLEAR:
         raise InputError(
             f"by its name, {name!r} holds no amplitudes, but its unit or sign is unclear: give {_CHOICES}. "
-            "A received power in dBm is a gain once --scale-db takes off the transmit power, as -43."
+            "A received power in dBm is a gain once scale_db= takes off the transmit power, as -43."
         )
     if stated:
-        return stated, f"as the name {name!r} says (--values overrides that)"
-    return "amplitude", f"{BY_DEFAULT} (for powers or dB, give --values power, gain-db or loss-db)"
+        return stated, f"as the name {name!r} says (values= overrides that)"
+    return "amplitude", f'{BY_DEFAULT} (for powers or dB, give values="power", "gain-db" or "loss-db")'
 
 
 def amplitudes(entries: np.ndarray, meaning: str, absent: np.ndarray | None, by_name: bool) -> np.ndarray:
@@ -64,9 +64,9 @@ def amplitudes(entries: np.ndarray, meaning: str, absent: np.ndarray | None, by_
         doubt = f"as {MEANINGS[meaning]}, every link would amplify by {others.min():.0f} dB or more"
         if by_name:
             raise InputError(
-                f"{doubt}. Give --values {other} if the sign is the other way, or --values {meaning}."
+                f'{doubt}. Give values="{other}" if the sign is the other way, or values="{meaning}".'
             )
-        log.warning("Warning: %s. If the sign is the other way, give --values %s.", doubt, other)
+        log.warning('Warning: %s. If the sign is the other way, give values="%s".', doubt, other)
     with np.errstate(over="ignore"):  # what is not finite is reported with its place
         linear = 10 ** (sign * entries / 20)
     return linear if absent is None else np.where(absent, 0, linear)
@@ -75,7 +75,7 @@ def amplitudes(entries: np.ndarray, meaning: str, absent: np.ndarray | None, by_
 def with_phases(magnitudes: np.ndarray, phases: np.ndarray, name: str) -> tuple[np.ndarray, str]:
     """Complex numbers, and a few words on the phases' unit."""
     if (magnitudes < 0).any():
-        raise InputError("a magnitude is negative. If they are in dB, give --values gain-db.")
+        raise InputError('a magnitude is negative. If they are in dB, give values="gain-db".')
     unit = said = stated_angle_unit(name)
     if unit is None:
         unit = "degrees" if (abs(phases) > _FULL_TURN).any() else "radians"

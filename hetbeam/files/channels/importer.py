@@ -140,23 +140,23 @@ def _check_layout(
 ) -> tuple[tuple[str, ...] | None, Preset | None, str]:
     if preset is not None:
         if preset.lower() not in PRESETS:
-            raise InputError(f"--preset is {preset!r}: use one of {', '.join(PRESETS)}.")
+            raise InputError(f"preset= is {preset!r}: use one of {', '.join(PRESETS)}.")
         if axes is not None:
-            raise InputError("give --axes or --preset, not both.")
+            raise InputError("give axes= or preset=, not both.")
     convention = convention or ("Hx" if preset else "hHx")
     if convention.lower() not in _CONVENTIONS:
-        raise InputError(f"--convention is {convention!r}: use hHx for y = h^H x, or Hx for y = H x.")
+        raise InputError(f"convention= is {convention!r}: use hHx for y = h^H x, or Hx for y = H x.")
     names = None if axes is None else parse_axes(axes)
     return names, PRESETS[preset.lower()] if preset else None, _CONVENTIONS[convention.lower()]
 
 
 def _check_draws(scale_db: Any, fading: str | None, seed: Any) -> None:
     if scale_db is not None and not (isinstance(scale_db, Real) and math.fabs(scale_db) <= _MAX_SCALE_DB):
-        raise InputError(f"--scale-db is {scale_db!r}: give a number of dB within ±{_MAX_SCALE_DB}.")
+        raise InputError(f"scale_db= is {scale_db!r}: give a number of dB within ±{_MAX_SCALE_DB}.")
     if fading is not None and str(fading).lower() != "rayleigh":
-        raise InputError(f"--fading is {fading!r}: give rayleigh, or leave it out.")
+        raise InputError(f"fading= is {fading!r}: give rayleigh, or leave it out.")
     if not isinstance(seed, Integral) or int(seed) < 0:
-        raise InputError(f"--seed is {seed!r}: give a whole number of 0 or more.")
+        raise InputError(f"seed= is {seed!r}: give a whole number of 0 or more.")
 
 
 def _layout(array: NamedArray, entries: Entries, convention: str) -> Layout:
@@ -183,14 +183,14 @@ def _matrix(
         return matrix.conj() if layout.convention == "Hx" else matrix, antennas, layout
     if np.iscomplexobj(entries.values):
         raise InputError(
-            "--fading draws a channel from real gains, and these have phases already: leave it out."
+            "fading= draws a channel from real gains, and these have phases already: leave it out."
         )
     is_per_station = "station" in layout.axes and layout.size("antenna") == 1
     matrix, counts = stack_stations(
         entries.values, entries.present, layout, None if is_per_station else antennas, names
     )
     if (matrix.real < 0).any():
-        raise InputError("--fading needs gains, and an amplitude is negative. For dB, give --values gain-db.")
+        raise InputError('fading= needs gains, and an amplitude is negative. For dB, give values="gain-db".')
     if is_per_station:
         counts = antenna_counts(1 if antennas is None else antennas, len(matrix))
         check_size(len(counts), counts.sum(dtype=float), matrix.shape[1])

@@ -109,7 +109,7 @@ def read_links(header: list[str], rows: list[Row], delimiter: str, path: PathLik
     grid = _grid(header, rows, axes)
     across = _axis_across([header[column] for column in others], grid.axes)
     used = others if across else _value_columns(header, others)
-    if not used:  # `--variable` chooses
+    if not used:  # `variable` chooses
         used = [column for column in others if all(is_number(cells[column]) for _, cells in rows)] or others
     if unused := [header[column] for column in sorted(set(others) - set(used))]:
         log.warning("%s: the columns %s are not used.", path, ", ".join(map(repr, unused)))
@@ -118,7 +118,7 @@ def read_links(header: list[str], rows: list[Row], delimiter: str, path: PathLik
     if across:
         return split_parts(array, grid.labels | {len(grid.axes): titles}, (*grid.axes, across))
     if len({key(title) for title in titles}) < len(titles):
-        raise InputError(f"the columns {', '.join(titles)} repeat a name. Keep each once.")
+        raise InputError(f"the columns {', '.join(map(repr, titles))} repeat a name. Keep each once.")
     if "part" in grid.axes:
         return _parts_in_rows(array, grid)
     columns = [column if column.imag.any() else column.real for column in np.moveaxis(array, -1, 0)]

@@ -120,7 +120,7 @@ class Given:
         arguments = overlay(arguments, listed)
         for field in ("noise_dbm", "sinr_db"):
             if field not in arguments:
-                raise InputError(f"give --{field.replace('_', '-')}, or a {field} column in --user-table.")
+                raise InputError(f"give {field}=, or a {field} column in user_table=.")
         return arguments
 
     def _rows(self, kind: str, members: Members | None) -> Columns:

@@ -47,7 +47,7 @@ PRESETS = {preset.name: preset for preset in _ALL}
 DEEPMIMO_SCALE = (
     "DeepMIMO divides power by the number of subcarriers: 27.09 dB at 512, its default in Python. That suits "
     "caps for the whole band with the noise of one subcarrier. If caps and noise are for the same band, undo "
-    "it with --scale-db 27.09, or 10 log10 of your number. --scale-db 0 keeps it, without this note."
+    "it with scale_db=27.09, or 10 log10 of your number. scale_db=0 keeps it, without this note."
 )
 _SINCE_DEEPMIMO_2 = re.compile(r"\.(basestation|user\.(path_params|LoS_status|pathloss|distance|rotation))")
 _FREQUENCY_NAME = re.compile(r"(?i)freq|cfr|ofdm|h_?f$")
@@ -66,8 +66,8 @@ def preset_axes(preset: Preset, variable: Variable) -> tuple[Variable, tuple[str
     ):
         named = ", ".join(axis for axis in axes if axis != SINGLE)
         raise InputError(
-            f"the array is {variable}, and --preset {preset.name} reads {preset.source}, with the axes "
-            f"{named}. Choose another preset, or give --axes."
+            f'the array is {variable}, and preset="{preset.name}" reads {preset.source}, with the axes '
+            f"{named}. Choose another preset, or give axes=."
         )
     return variable, axes
 
@@ -86,12 +86,12 @@ def recognised(preset: Preset, catalogue: Catalogue, name: str, variable: Variab
     if has_old_parameters or (name.removesuffix("channel") + "loc" in catalogue and variable.shape[0] > 1):
         log.warning(
             "This has the fields of DeepMIMO version 1, so each channel was read as antennas x subcarriers. "
-            "For a later version, give --axes receiver,antenna,user,station --convention Hx."
+            'For a later version, give axes="receiver,antenna,user,station" and convention="Hx".'
         )
         return replace(preset, axes=f"antenna subcarrier {_DEEPMIMO_CELLS}")
     log.warning(
         "Each channel was read as receive antennas x antennas, as DeepMIMO stores it since version 2. "
-        "For version 1, give --axes antenna,subcarrier,user,station --convention Hx."
+        'For version 1, give axes="antenna,subcarrier,user,station" and convention="Hx".'
     )
     return preset
 
@@ -113,7 +113,7 @@ def _check_no_paths(catalogue: Catalogue, name: str, shape: tuple[int, ...]) -> 
     axes = ("draw," if batch else "") + "user,receiver,station,antenna,path,draw"
     cure = (
         "Save the frequency response (cfr or cir_to_ofdm_channel), or add up the baseband paths of cir(), "
-        f"which gives the channel at the carrier: --axes {axes} --convention Hx."
+        f'which gives the channel at the carrier: axes="{axes}" and convention="Hx".'
     )
     if has_delays or _PATH_NAME.search(name):
         raise InputError(f"{name!r} holds Sionna's path coefficients, and one path is no channel. {cure}")

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from hetbeam.errors import InputError
-from hetbeam.files.channels.axes import PICK_FLAGS
+from hetbeam.files.channels.axes import PICK_ARGUMENTS
 from hetbeam.files.text import log, reading
 from hetbeam.files.variables import Variable
 from hetbeam.network.limits import MAX_USERS
@@ -33,13 +33,15 @@ class NamedArray:
 
     def picks(self, given: Mapping[str, int | None]) -> Chosen:
         """The one draw, subcarrier and receive antenna to read."""
-        for name, flag in PICK_FLAGS.items():
+        for name, argument in PICK_ARGUMENTS.items():
             count, index = self.size(name), given[name]
             if index is None and count > 1:
-                raise InputError(f"it has {count} {name}s: choose one with {flag}, from 0 to {count - 1}.")
+                raise InputError(
+                    f"it has {count} {name}s: choose one with {argument}=, from 0 to {count - 1}."
+                )
             if index is not None and not (isinstance(index, Integral) and 0 <= index < count):
                 reason = f"give 0 to {count - 1}" if name in self.axes else f"no axis is named {name}"
-                raise InputError(f"{flag} is {index}: {reason}.")
+                raise InputError(f"{argument}= is {index!r}: {reason}.")
         return {name: np.array([index]) for name, index in given.items() if index is not None}
 
     def read(self, chosen: Chosen) -> tuple[np.ndarray, np.ndarray | None]:
@@ -71,7 +73,7 @@ def parse_indices(given: Indices | None, count: int, kind: str) -> np.ndarray:
     """The indices in `0,2,10-19` or in a list, in that order. None stands for all."""
     if given is None:
         return np.arange(count)
-    form = f"--{kind}s is {str(given)[:40]!r}: give indices from 0 to {count - 1}, such as 0,2,10-19."
+    form = f"{kind}s= is {str(given)[:40]!r}: give indices from 0 to {count - 1}, such as 0,2,10-19."
     if isinstance(given, str):
         items = re.findall(r"[^\s,;]+", re.sub(r"\s*[-–]\s*", "-", given))
         matches = [re.fullmatch(r"(\d{1,18})(?:-(\d{1,18}))?", item) for item in items]
@@ -81,13 +83,13 @@ def parse_indices(given: Indices | None, count: int, kind: str) -> np.ndarray:
         spans = [(int(i), int(i)) for i in listed if isinstance(i, Integral) and not isinstance(i, bool)]
         items = listed
     if not items or len(spans) < len(items) or not all(0 <= low <= high < count for low, high in spans):
-        raise InputError(f"{form} For a random N of them, give --sample-{kind}s N.")
+        raise InputError(f"{form} For a random N of them, give sample_{kind}s=N.")
     indices = np.concatenate([np.arange(low, high + 1) for low, high in spans])
     values, counts = np.unique(indices, return_counts=True)
     if counts.max() > 1:
-        raise InputError(f"--{kind}s has {values[counts.argmax()]} more than once. Give each once.")
+        raise InputError(f"{kind}s= has {values[counts.argmax()]} more than once. Give each once.")
     if len(indices) == 1 and indices[0] > 1 and not isinstance(given, list | tuple | range | np.ndarray):
-        message = "Warning: --%ss %d keeps only the %s of that index. For that many, give --sample-%ss."
+        message = "Warning: %ss=%d keeps only the %s of that index. For that many, give sample_%ss=."
         log.warning(message, kind, indices[0], kind, kind)
     return indices
 
@@ -95,7 +97,7 @@ def parse_indices(given: Indices | None, count: int, kind: str) -> np.ndarray:
 def shuffled(indices: np.ndarray, count: int, kind: str, rng: np.random.Generator) -> np.ndarray:
     """The indices in the order in which a sample of `count` takes them."""
     if isinstance(count, bool) or not isinstance(count, Integral) or not 1 <= count <= len(indices):
-        raise InputError(f"--sample-{kind}s is {count!r}: give a whole number from 1 to {len(indices)}.")
+        raise InputError(f"sample_{kind}s= is {count!r}: give a whole number from 1 to {len(indices)}.")
     return rng.permutation(indices)
 
 
@@ -108,7 +110,7 @@ def sample_heard(order: np.ndarray, count: int, heard: Callable[[np.ndarray], np
         found = np.concatenate([found, users[heard(users)]])
         tried, batch = tried + batch, min(2 * batch, max(count, MAX_USERS))
     if len(found) < count:
-        raise InputError(f"--sample-users is {count}, and only {len(found)} users have a channel.")
+        raise InputError(f"sample_users= is {count}, and only {len(found)} users have a channel.")
     if passed := int(np.flatnonzero(order == found[count - 1])[0]) + 1 - count:
         log.warning("The sample passed over %d users that have no channel.", passed)
     return np.sort(found[:count])

@@ -48,7 +48,7 @@ class Source:
         entries = join_parts(entries, axes)
         if np.iscomplexobj(entries) and np.nan_to_num(entries.imag).any():
             if values not in (None, "amplitude"):
-                raise InputError(f"its entries are complex, and so amplitudes: leave out --values {values}.")
+                raise InputError(f'its entries are complex, and so amplitudes: leave out values="{values}".')
             found = Entries(entries, present)
         else:
             found = self._real(entries.real, present, second if self.phase_name else None, values)
@@ -112,7 +112,7 @@ def find_source(
     if source.array.variable.doubt:
         log.warning("Warning: %s, which were read as one. To keep them apart, name three axes.", first.doubt)
     if {first.rows_are, *source.array.axes[:1]} == {"station", "user"}:
-        message = "Warning: the header calls each row a %s, and --axes calls it a %s. Check the order."
+        message = "Warning: the header calls each row a %s, and axes= calls it a %s. Check the order."
         log.warning(message, first.rows_are, source.array.axes[0])
     second_name = partner if imaginary is None else os.fspath(imaginary)
     if second_name is None:
@@ -125,7 +125,8 @@ def find_source(
             second = array_of(others, choose(others, None, fits)[0])
     else:
         raise InputError(
-            f"--imaginary {second_name} is no file, and no variable: there are {listing(catalogue)}."
+            f"imaginary= is {second_name!r}, which is no file and no variable: "
+            f"there are {listing(catalogue)}."
         )
     source.second = named(second)
     if _shapes(source.array) != _shapes(source.second) or first.is_complex or second.is_complex:

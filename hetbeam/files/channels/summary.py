@@ -10,7 +10,7 @@ import numpy as np
 from hetbeam.files.channels.members import Members
 from hetbeam.files.channels.selection import NamedArray
 from hetbeam.files.spreadsheets.places import extent
-from hetbeam.files.text import log
+from hetbeam.files.text import log, wording
 from hetbeam.network.array_layout import SINGLE
 from hetbeam.network.network import PAPER_POWER_MODEL, Network, sizes
 from hetbeam.network.tables import link_power_w
@@ -35,11 +35,12 @@ def print_summary(
     snr_db = link_snr_db(network)
     heard = snr_db[np.isfinite(snr_db)]
     span = f"{heard.min():.1f} to {heard.max():.1f} dB" if heard.size else "none"
+    reword = wording.get()  # only for the lines that give advice: the others hold the user's names
     lines = {
         "Axes": ", ".join(f"{name} {length}" for name, length in axes if name != SINGLE),
-        **steps,
+        **{heading: reword(step) for heading, step in steps.items()},
         "Kept": "; ".join(_kept(own) for own in members if not own.is_all),
-        "Convention": "y = H x" if is_plain else "y = h^H x (for y = H x, give --convention Hx)",
+        "Convention": "y = H x" if is_plain else reword('y = h^H x (for y = H x, give convention="Hx")'),
         "Network": sizes(network),
         "Area": "" if network.station_positions_m is None else extent(network.station_positions_m),
         "Stations": _ranges(network, PAPER_POWER_MODEL),
@@ -75,18 +76,18 @@ def warn_of_slips(network: Network, is_assumed: bool) -> None:
     typical = best[len(best) // 2] if len(best) else 0
     slip = f"Warning: a typical user's best SNR is {typical:.0f} dB, which points to a unit slip."
     if is_assumed and (network.channel.real < -20).all():
-        log.warning("Warning: every entry is below -20, like a gain in dB. If so, give --values gain-db.")
+        log.warning('Warning: every entry is below -20, like a gain in dB. If so, give values="gain-db".')
     elif is_assumed and (network.channel.real > 20).all() and typical > PLAUSIBLE_SNR_DB[1]:
-        log.warning("Warning: every entry is above 20, like a loss in dB. If so, give --values loss-db.")
+        log.warning('Warning: every entry is above 20, like a loss in dB. If so, give values="loss-db".')
     elif typical > PLAUSIBLE_SNR_DB[1]:
-        cure = "If it is already divided by the noise's amplitude, give --noise-dbm 30 (1 W)."
+        cure = "If it is already divided by the noise's amplitude, give noise_dbm=30 (1 W)."
         if is_assumed:
-            cure += " If the entries are in dB, give --values gain-db or loss-db."
+            cure += ' If the entries are in dB, give values="gain-db" or "loss-db".'
         log.warning("%s The channel must include path loss. %s", slip, cure)
     elif typical < PLAUSIBLE_SNR_DB[0]:
         cure = "The noise must be in dBm, not W."
         if (network.noise_dbm > 30).any():
             cure += " Has it lost its minus sign?"
         if is_assumed:
-            cure += " If the entries are powers, give --values power."
+            cure += ' If the entries are powers, give values="power".'
         log.warning("%s %s", slip, cure)

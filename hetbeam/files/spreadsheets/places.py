@@ -43,7 +43,7 @@ def read_places(
     listed = zip(paths, tables, locate(tables, paths), strict=True)
     for (kind, count, rng), (path, table, points) in zip(requests, listed, strict=False):
         if count is not None and count > len(points):
-            raise InputError(f"{path}: it lists {len(points)} {kind}s, so --{kind}s cannot be {count}.")
+            raise InputError(f"{path}: it lists {len(points)} {kind}s, so {kind}s= cannot be {count}.")
         table["name"] = _distinct(table.get("name", [""] * len(points)), kind, path)
         chosen = np.sort(rng.permutation(len(points))[:count])
         arguments |= network_arguments({name: column[chosen] for name, column in table.items()}, kind, path)

@@ -196,8 +196,8 @@ def overlay(defaults: dict[str, Any], listed: dict[str, Any]) -> dict[str, Any]:
         if isinstance(column, np.ndarray) and column.ndim == 1 and np.isnan(column).any():
             default = defaults.get(field, 0.0 if field == "error_radius" else None)
             if default is None or np.shape(default) not in ((), column.shape):
-                row, flag = np.isnan(column).argmax() + 1, field.replace("_", "-")
-                raise InputError(f"{field} is blank in row {row} of its table: fill it, or give --{flag}.")
+                row = np.isnan(column).argmax() + 1
+                raise InputError(f"{field} is blank in row {row} of its table: fill it, or give {field}=.")
             if field != "error_radius":
                 log.warning(
                     "%s is blank in %d of its table's rows: the default is used.",
