@@ -9,7 +9,10 @@ VALUES = ("amplitude", "power", "gain-db", "loss-db")
 UNCLEAR = "unclear"  # no amplitudes, but the name does not say which of the others
 
 _LONGEST = 100  # characters of a name that are looked at
-_CARTESIAN = (("real|re|r", "imaginary|imag|img|im|i"), ("in[-_ ]?phase|i", "quadrature|quad|q"))
+_CARTESIAN = (
+    ("real|re|r", "imaginary|imagin(?:ä|ae)r|imag|img|im|i"),
+    ("in[-_ ]?phase|i", "quadrature|quad|q"),
+)
 # Beside a gain or a loss, an "angle" is a direction of arrival, so only "phase" pairs with those.
 _POLAR = (
     (
@@ -19,7 +22,7 @@ _POLAR = (
     ("(path|power|channel)?(gain|loss|power)|pl|db", "phase"),
     ("db", "degrees|deg|radians|rad"),
 )
-_UNITS = {"db", "deg", "degree", "degrees", "rad", "radian", "radians", "lin", "linear", "in"}
+_UNITS = {"db", "dbm", "deg", "degree", "degrees", "rad", "radian", "radians", "lin", "linear", "in"}
 _SECOND_PARTS = {"imaginary", "imag", "im", "quadrature", "q", "phase", "angle", "arg", "deg", "rad"}
 _RECEIVED = {"dbm", "dbw", "rsrp", "rssi", "rss"}  # these include the transmit power
 _IN_WATTS = {"w", "mw", "watt", "watts", "rx", "received"}  # as does a power with one of these words
@@ -48,6 +51,8 @@ def stated_values(name: str) -> str | None:
         return None if own & {"h", "channel"} else UNCLEAR
     if own & {"power", "pow", "pwr", "powergain"} and not re.search("norm|unit", text):
         return UNCLEAR if own & _IN_WATTS else "power"
+    if re.search(r"(\^|\*\*) ?2|²", name) or own & {"squared", "sq", "sqr"}:
+        return "power"
     return "amplitude" if own & {"amplitude", "amp", "magnitude", "mag", "abs"} else None
 
 

@@ -96,7 +96,7 @@ def test_column_numbers_above_whole_decibels_and_swapped_axes_are_caught(tmp_pat
     with pytest.raises(InputError, match="column numbers"):
         read(text_file(tmp_path, "0,1,2\n100,120,110\n125,105,111\n"), axes="station,user", values="loss-db")
     read(text_file(tmp_path, "bs,Ann,Bob\nnorth,1,2\n"), axes="user,station")
-    assert "calls each row a station" in caplog.text
+    assert "each row is a station" in caplog.text
 
 
 def test_real_entries_always_get_a_line(capsys, caplog):

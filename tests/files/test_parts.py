@@ -83,7 +83,7 @@ def test_decibels_and_degrees_alone_ask_for_the_sign(tmp_path):
         (savetxt(("real", MATRIX.real), ("imag", MATRIX.imag[1:])), "differ in their rows"),
         (savetxt(("H", MATRIX), ("noise", np.ones(3))), "another matrix"),
         (
-            savetxt(("Real part", MATRIX.real), ("Imaginary part", MATRIX.imag), comments=""),
+            savetxt(("First", MATRIX.real), ("Second", MATRIX.imag), comments=""),
             "begin it with #",
         ),
         (lines((*link, H[link].real, H[link].imag) for link in np.ndindex(H.shape)), "list of links"),

@@ -213,3 +213,24 @@ def test_a_sweep_tells_of_an_assumed_unit_once(tmp_path, caplog):
     study = {"scenario": {"sites": "sites.csv", "users": 1}, "draws": 3, "methods": ["tree"]}
     summary = sweep(text_file(tmp_path, json.dumps(study), "study.yaml"), output=tmp_path / "out", workers=1)
     assert summary["failed"].sum() == 0 and caplog.text.count("metres were assumed") == 1
+
+
+def test_a_property_does_not_move_a_point(tmp_path):
+    features = [
+        {"type": "Feature", "properties": {"N/S": "S"}, "geometry": {"type": "Point", "coordinates": [x, y]}}
+        for y, x in degrees("NE")
+    ]
+    text = json.dumps({"type": "FeatureCollection", "features": features})
+    check(tmp_path, text_file(tmp_path, text, "sites.geojson"), "NE")
+
+
+def test_signs_for_minutes_and_seconds_may_head_columns(tmp_path):
+    header = [f"{axis} ({sign})" for axis in ("Lat", "Lon") for sign in ("°", "'", "''")]
+    check(tmp_path, text_file(tmp_path, lines([header, *((*a, *b) for a, b in ANGLES)])), "NE")
+
+
+def test_spaces_in_titles_do_not_shift_the_columns(tmp_path):
+    path = text_file(tmp_path, "x (km) y (km) z (m)\n0 0 30\n2 1 25\n")
+    assert positions(path).tolist() == [[0, 0], [2000, 1000]]
+    with pytest.raises(InputError, match="more words"):
+        positions(text_file(tmp_path, "Mast no x y height\n1 0 0 30\n2 900 500 25\n"))

@@ -4,38 +4,48 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import pairwise
-
-import numpy as np
 
 from hetbeam.errors import InputError
 from hetbeam.files.channels.cells import BLOCKED, MAX_TEXT_CELLS, is_label, is_number, numbers
-from hetbeam.files.channels.gains import REAL_LOSS_DB
-from hetbeam.files.channels.links import axis_columns, is_link_list, read_links
+from hetbeam.files.channels.headings import (
+    above_numbers,
+    described,
+    has_row_numbers,
+    header_in_comment,
+    heads_labels,
+)
+from hetbeam.files.channels.links import is_link_list, read_links
 from hetbeam.files.channels.parts import split_matrices, split_parts
-from hetbeam.files.labels import names_a_second_part, part_pairs, stated_values
-from hetbeam.files.spreadsheets.tables import Row, Sheet, check_no_total, head, key, split_rows
+from hetbeam.files.channels.strays import (
+    check_no_indices,
+    check_no_sizes,
+    check_one_kind,
+    counts_up,
+    is_counted,
+)
+from hetbeam.files.labels import part_pairs
+from hetbeam.files.spreadsheets.tables import Row, Sheet, check_no_total, head, split_rows
 from hetbeam.files.text import log
-from hetbeam.files.variables import Catalogue, Variable
+from hetbeam.files.variables import Catalogue
 from hetbeam.files.writing import PathLike
-from hetbeam.network.array_layout import ROLES
 from hetbeam.network.limits import check_limit
 
-_LABEL_HEADERS = {"", "unnamed0", "index", "id", "name", "row", "no", *ROLES}
-_CAPTION_WORDS = 5  # a longer line may mention losses without being about the entries
 _COMMENT = re.compile(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))")  # a spreadsheet's error is a bad cell
 _LOOSE_SIGN = re.compile(r"(?<=[\d.]) +([+-]) +(?=[\d.])")  # MATLAB displays 1.5 + 2.0i
+_NUMBER = r"[\d.]+(?:[eE][+-]?\d+)?"
+_SPACED_PARTS = re.compile(rf"(?:\s*[+-]?{_NUMBER} +[+-]{_NUMBER}[ij]\b)+\s*")  # as from "%f %+fi"
+_HEADING = re.compile(r"(?!.*\s[-+.]*\d)([^\W\d][^,;\t|]{0,40})[,;\t|\s]*")  # one cell, and no numbers
+_MENTIONS_PARTS = re.compile(r"(?i)\breal\b.{1,20}\bimag(inary)?\b|\bi/?q\b")
 
 
 def read_channel_csv(sheet: Sheet, path: PathLike) -> Catalogue:
-    comments = {n: line.strip("#%,; \t") for n, line in enumerate(sheet.lines, 1) if _COMMENT.match(line)}
-    lines = ["" if n in comments else line for n, line in enumerate(sheet.lines, 1)]
-    lines = [_LOOSE_SIGN.sub(r"\1", line) if " + " in line or " - " in line else line for line in lines]
+    comments = _comments(sheet.lines)
+    lines = _closed_up(["" if n in comments else line for n, line in enumerate(sheet.lines, 1)])
     delimiter = max(sheet.delimiters, key=lambda delimiter: _score(head(lines, delimiter)))
     if delimiter != " ":
         check_limit("cells", sum(line.count(delimiter) + 1 for line in lines), MAX_TEXT_CELLS)
-    header, start = _above_numbers(head(lines, delimiter))
+    header, start = above_numbers(head(lines, delimiter))
 
     def rows() -> Iterator[Row]:  # split again each time, which takes less memory than keeping the cells
         return (row for row in split_rows(lines, delimiter) if row[0] >= start)
@@ -43,11 +53,11 @@ def read_channel_csv(sheet: Sheet, path: PathLike) -> Catalogue:
     first = next(rows())[1]
     caption = " ".join(header) if len(header) == 1 < len(first) else ""
     caption = caption or comments.get(start - 1, "")
-    header = header or _header_in_comment(comments.get(start - 1, ""), len(first))
+    header = header or header_in_comment(comments.get(start - 1, ""), len(first))
     if is_link_list(header, first):
         return read_links(header, [row for row in rows() if row[1] != header], delimiter, path)
     skip = int(is_label(first[0]) and not any(is_number(cells[0]) for _, cells in rows()))
-    if skip and len(header) == len(first) - 1:
+    if header and len(header) == len(first) - 1 and (skip or has_row_numbers(header, rows())):
         header = ["", *header]  # R leaves the corner out
     width = len(first)
     if len(header) < width or (delimiter == " " and len(header) > width):
@@ -59,7 +69,7 @@ def read_channel_csv(sheet: Sheet, path: PathLike) -> Catalogue:
             width = len(header)  # no column of remarks, so let the faulty cell be reported
         elif header[width:]:
             log.warning("%s: no numbers under %r, so that is not used.", path, header[width:])
-        skip = skip or int(_heads_labels(header[0], first[0]))
+        skip = skip or int(heads_labels(header, first[0]))
 
     firsts: list[tuple[int, str]] = []  # each row's line and first cell
 
@@ -71,29 +81,49 @@ def read_channel_csv(sheet: Sheet, path: PathLike) -> Catalogue:
             yield line, cells[skip:]
 
     matrix = numbers(entries(), range(skip, width), delimiter)
-    if not header and _counts_up(first[skip:], matrix[1:]):  # pandas numbers its columns
+    if not header and counts_up(first[skip:], matrix[1:]):  # pandas numbers its columns
         if first[0] != "0" or not all(cell.endswith(("j", "j)")) for _, cell in firsts[1:]):
             raise InputError(f"line {start} may be column numbers: remove it, or write them as 0.0, 1.0.")
         log.warning("%s: line %d was taken as column numbers.", path, start)
         matrix, firsts = matrix[1:], firsts[1:]
+    elif not header:
+        check_no_sizes(first, matrix, start)
+    elif not header[0] and all(map(str.isdigit, header[1:])) and not is_counted(header[1:]):
+        log.warning(
+            "Warning: %s: the first row begins with an empty cell, so it was taken as a header.", path
+        )
     first_cells = [cell for _, cell in firsts]
-    _check_no_indices(matrix, [] if skip else first_cells)
+    check_no_indices(matrix, first_cells, are_labels=bool(skip))
     names = {0: first_cells if skip else [], 1: header[skip:width]}
     labels = {axis: own for axis, own in names.items() if not all(map(str.isdigit, own))}
     starts = _matrix_starts([line for line, _ in firsts], comments)
     found = split_matrices(matrix, starts, labels) if len(starts) > 1 else split_parts(matrix, labels)
-    return _described(found, header[0] if header and skip else "", caption)
+    if len(found) == 1:  # no parts were paired
+        check_one_kind(names[1], matrix)
+        if len(starts) == 1 and not matrix.imag.any() and any(map(_MENTIONS_PARTS.search, comments.values())):
+            log.warning(
+                "Warning: %s: a comment speaks of imaginary parts, but each column was read alone. "
+                "If they are parts, head them as u0_re,u0_im,u1_re,u1_im.",
+                path,
+            )
+    return described(found, header[0] if header and skip else "", caption)
 
 
-def _described(found: Catalogue, corner: str, caption: str) -> Catalogue:
-    """With what the header's corner, or a line such as `Path loss in dB`, says of the rows and entries."""
-    if not isinstance(matrix := found.get(""), Variable):
-        return found
-    matrix = replace(matrix, rows_are=axis_columns([corner]).get(0))
-    if stated_values(corner):
-        return {corner: matrix}
-    is_terse = len(caption.split()) <= _CAPTION_WORDS and not re.search(r"\d", caption)
-    return {caption if is_terse and stated_values(caption) in ("gain-db", "loss-db") else "": matrix}
+def _comments(lines: list[str]) -> dict[int, str]:
+    """By line. A spreadsheet has no comments, so headings such as `Real` and `Imaginary` count too."""
+    comments = {n: line.strip("#%,; \t") for n, line in enumerate(lines, 1) if _COMMENT.match(line)}
+    headings = {n: match[1].strip() for n, line in enumerate(lines, 1) if (match := _HEADING.fullmatch(line))}
+    pairs = part_pairs(headings.values())
+    paired = {*pairs, *pairs.values()}
+    return comments | {n: text for n, text in headings.items() if text in paired}
+
+
+def _closed_up(lines: list[str]) -> list[str]:
+    """Without the spaces inside complex numbers. `1 +2i` may be two numbers, unless all are written so."""
+    numeric = [line for line in lines if re.match(r"\s*[-+.\d]", line)]
+    if numeric and all(map(_SPACED_PARTS.fullmatch, numeric)):
+        lines = [re.sub(rf" +(?=[+-]{_NUMBER}[ij])", "", line) for line in lines]
+    return [_LOOSE_SIGN.sub(r"\1", line) if " + " in line or " - " in line else line for line in lines]
 
 
 def _score(rows: list[Row]) -> tuple[bool, bool]:
@@ -104,55 +134,6 @@ def _score(rows: list[Row]) -> tuple[bool, bool]:
     clean = sum(not re.search(r"[;\t|]|,\s|^,|,$", cell) and is_number(cell) for cell in cells)
     is_list = any(is_link_list(row[:20]) for _, row in rows[:10])  # whose cells may be mostly names
     return count > 0 and (is_list or 4 * clean >= len(cells)), count > 0 and clean == count
-
-
-def _above_numbers(rows: list[Row]) -> tuple[list[str], int]:
-    """The last row of text before the numbers, and the line where they start."""
-    above: list[str] = []
-    widest = max((len(cells) for _, cells in rows), default=0)
-    for line, cells in rows:
-        numbered = all(map(str.isdigit, cells[1:]))
-        column_numbers = not cells[0] and len(cells) > 1 and numbered
-        named = numbered and key(cells[0]) in _LABEL_HEADERS - {""}
-        named = named or (len(cells) > 2 and _is_counted(cells[1:]) and _is_corner(cells[0]))
-        numeric = [bool(cell) and not is_label(cell) for cell in cells]
-        title = not numeric[0] and len(cells) < widest - 1  # such as "Measured in March, 2024"
-        is_header = not is_link_list(above) and (column_numbers or named or title)
-        if any(numeric) and not is_header:
-            return above, line
-        above = cells
-    raise InputError("no rows of numbers were found. Write entries such as 1.5, 1+2i or (1+2j).")
-
-
-def _header_in_comment(comment: str, width: int) -> list[str]:
-    """numpy.savetxt writes its header as a comment. It counts where it says what the columns are."""
-    for separator in (r"\s*[,;\t|]\s*", r"\s+"):
-        titles = re.split(separator, comment)
-        if len(titles) != width:
-            continue
-        seconds = sum(map(names_a_second_part, titles))
-        if (
-            is_link_list(titles)
-            or part_pairs(titles)
-            or 2 * seconds == width > 2
-            or all(map(stated_values, titles))
-        ):
-            return titles
-    return []
-
-
-def _heads_labels(title: str, first_cell: str) -> bool:
-    """Whether a first column of numbers only counts the rows, as its title says."""
-    return key(title) in _LABEL_HEADERS or (_is_corner(title) and first_cell in ("0", "1"))
-
-
-def _is_corner(title: str) -> bool:
-    """Whether a header's first cell names the rows or the entries, as `BS/UE` and `Loss (dB)` do."""
-    return bool(axis_columns(re.split(r"[/\\]", title)) or stated_values(title))
-
-
-def _is_counted(cells: list[str]) -> bool:
-    return any(cells == [str(start + i) for i in range(len(cells))] for start in (0, 1))
 
 
 def _check_row(line: int, cells: list[str], width: int, skip: int, follows_gap: bool) -> None:
@@ -168,34 +149,6 @@ def _check_row(line: int, cells: list[str], width: int, skip: int, follows_gap: 
         cure = "If it starts another matrix, save the channel alone" if follows_gap else "Fill any empty cell"
         raise InputError(
             f"line {line} has {len(cells)} cells, where {width} are expected. {cure}: {BLOCKED}."
-        )
-
-
-def _counts_up(cells: list[str], others: np.ndarray) -> bool:
-    """Whether cells read 0, 1, 2 or 1, 2, 3 beside entries of another kind: fractions, or losses in dB."""
-    long_enough = len(cells) > (1 if cells[:1] == ["0"] else 2)
-    if not (_is_counted(cells) and long_enough and others.size):
-        return False
-    return bool((others != others.round()).any() or others.imag.any() or abs(others).min() > REAL_LOSS_DB)
-
-
-def _check_no_indices(matrix: np.ndarray, first_cells: list[str]) -> None:
-    """Columns that count rows or links would pass for very strong channels."""
-    if len(first_cells) > 2 and _counts_up(first_cells, matrix[:, 1:]):
-        raise InputError(
-            "the first column may be row numbers: remove it, head it 'index', or write 0.0, 1.0."
-        )
-    is_index = np.isin(matrix[0], (0, 1))
-    for column in np.flatnonzero(is_index):
-        own = np.unique(matrix[:, column])
-        is_index[column] = 1 < len(own) < len(matrix) and (np.diff(own) == 1).all()
-    indices, others = matrix[:, is_index], matrix[:, ~is_index]
-    tell_rows_apart = is_index.sum() > 1 and len(np.unique(indices.real, axis=0)) == len(matrix) > 3
-    if tell_rows_apart and not np.isin(others, range(-9, 10)).all():
-        columns = " and ".join(str(column + 1) for column in np.flatnonzero(is_index)[:5])
-        raise InputError(
-            f"columns {columns} of its numbers only count, as in a list of links. Give it a header such as "
-            "station,antenna,user,re,im or station,user,pathloss_db."
         )
 
 

@@ -22,7 +22,7 @@ from hetbeam.files.writing import PathLike
 from hetbeam.network.limits import MAX_CHANNEL_ENTRIES, check_limit
 
 _STATION = "station|basestation|bs|ap|accesspoint|gnb|gnodeb|enb|enodeb|trp|rrh|rru|ru|site"
-_USER = "user|usr|ue|ms|mobile|terminal|device"
+_USER = "user|usr|ue|ms|mobile|terminal|device|imsi|rnti"
 _ANTENNA = "antenna|ant|element|port"
 # An axis goes to the first of these that a column matches. So `rx` is the user only if no `user` is there.
 _SPELLINGS = (
@@ -34,7 +34,7 @@ _SPELLINGS = (
     ("draw", "reali[sz]ation|snapshot|sample|drop|trial"),
     ("subcarrier", "sc|subc|tone"),
     ("part", "part|component"),
-    ("station", "tx|transmitter|cell|sector"),
+    ("station", "tx|transmitter|cell|sector|pci|eci"),
     ("user", "rx"),
     ("antenna", "tx"),
     ("receiver", "rx"),

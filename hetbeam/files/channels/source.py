@@ -15,7 +15,7 @@ from hetbeam.files.channels.axes import join_parts, name_axes
 from hetbeam.files.channels.choosing import choose, listing
 from hetbeam.files.channels.presets import Preset, preset_axes, recognised
 from hetbeam.files.channels.selection import Chosen, NamedArray
-from hetbeam.files.labels import cartesian_pairs, polar_pairs, words
+from hetbeam.files.labels import cartesian_pairs, part_pairs, polar_pairs, words
 from hetbeam.files.text import log, naming
 from hetbeam.files.variables import Catalogue, Variable, joined, side_by_side
 from hetbeam.files.writing import PathLike
@@ -101,19 +101,21 @@ def find_source(
         return found
 
     if name is not None and name not in catalogue and set(name.split(",")) <= catalogue.keys():
-        catalogue[name] = side_by_side([catalogue[part] for part in name.split(",")])
+        name = _join(catalogue, name, axes)
     ending = preset.variable if preset else ""
     if name is None and len(own := [key for key in catalogue if ending and key.endswith(ending)]) == 1:
         [name] = own
     name, partner = choose({key: catalogue[key] for key in catalogue if key != imaginary}, name, fits)
     first = array_of(catalogue, name)
+    if partner is not None and axes is not None:  # their names have joined the parts already
+        axes = tuple(axis for axis in axes if axis != "part")
     preset = recognised(preset, catalogue, name, first) if preset else None
     source = Source(name, f"{name!r} ({first})" if name else f"({first})", named(first))
     if source.array.variable.doubt:
         log.warning("Warning: %s, which were read as one. To keep them apart, name three axes.", first.doubt)
-    if {first.rows_are, *source.array.axes[:1]} == {"station", "user"}:
-        message = "Warning: the header calls each row a %s, and axes= calls it a %s. Check the order."
-        log.warning(message, first.rows_are, source.array.axes[0])
+    if {first.rows_are, *source.array.axes[-2:-1]} == {"station", "user"}:
+        message = "Warning: by the header each row is a %s, and axes= calls it a %s. Check the order."
+        log.warning(message, first.rows_are, source.array.axes[-2])
     second_name = partner if imaginary is None else os.fspath(imaginary)
     if second_name is None:
         return source
@@ -139,6 +141,18 @@ def find_source(
         source.phase_name = pair[1]
     source.description += f" with the {'phase' if source.phase_name else 'imaginary part'} {second_name!r}"
     return source
+
+
+def _join(catalogue: Catalogue, listed: str, axes: tuple[str, ...] | None) -> str:
+    """The name to read for variables listed as H1,H2. Two parts of one number are no further axis."""
+    names = listed.split(",")
+    real = [name for name in names if isinstance(own := catalogue[name], Variable) and not own.is_complex]
+    pairs = part_pairs(real)
+    is_as_given = "part" in (axes or ()) and names[0] in cartesian_pairs(real)
+    if len(names) == 2 and pairs and not is_as_given:
+        return next(iter(pairs))  # its partner is found by name
+    catalogue[listed] = side_by_side([catalogue[name] for name in names])
+    return listed
 
 
 def _shapes(array: NamedArray) -> list[tuple[int, ...]]:

@@ -77,6 +77,8 @@ def _part(text: str) -> str | None:
 
 def find_coordinates(table: Table) -> dict[str, Coordinate]:
     found = {axis: own for axis in _AXES if (own := _coordinate(table, axis))}
+    if table.row_word == "feature":  # a geometry is complete, whatever its properties are called
+        return {axis: Coordinate({"degrees": own.columns["degrees"]}) for axis, own in found.items()}
     sides = [(own, own.columns["side"]) for own in found.values() if "side" in own.columns]
     for own, column in sides:
         name = table.keys[column]

@@ -21,6 +21,9 @@ HEAD_ROWS = 50  # a header is looked for this far down
 Row = tuple[int, list[str]]  # a line number and its cells
 
 _INVISIBLE = str.maketrans("\u00a0\u202f", "  ", "\ufeff\u200b\u200e\u200f\u2060")
+# As in `Lat (')`, whose key would otherwise be that of `Lat (°)`.
+_ARC_MINUTES = re.compile(r"[(\[]['′’][)\]]")
+_ARC_SECONDS = re.compile(r"[(\[](''|[\"″”])[)\]]")
 
 
 @dataclass
@@ -106,6 +109,7 @@ def find_header(sheet: Sheet, is_known: Callable[[str], bool]) -> tuple[str, int
     best, best_score = None, (False, 0)
     for delimiter in sheet.delimiters:
         for line, cells in head(sheet.lines, delimiter):
+            cells = _with_units(cells) if delimiter == " " else cells
             hits = sum(map(is_known, cells))
             score = (hits > 0 and delimiter != " ", hits)  # a title's words are no header
             if score > best_score:
@@ -114,12 +118,24 @@ def find_header(sheet: Sheet, is_known: Callable[[str], bool]) -> tuple[str, int
     return best
 
 
+def _with_units(cells: list[str]) -> list[str]:
+    """Between spaces, `x (km)` is still one title."""
+    titles: list[str] = []
+    for cell in cells:
+        if titles and cell.startswith(("(", "[")):
+            titles[-1] += f" {cell}"
+        else:
+            titles.append(cell)
+    return titles
+
+
 def read_table(sheet: Sheet, is_known: Callable[[str], bool], expected: str) -> Table:
     """The rows under the header."""
     header = find_header(sheet, is_known)
     if header is None:
         raise InputError(f"no header row was found. Add one that names the columns: {expected}.")
     delimiter, start, titles = header
+    titles = [_ARC_MINUTES.sub("(min)", _ARC_SECONDS.sub("(sec)", title)) for title in titles]
     keys = [key(title) for title in titles]
     for title, name in zip(titles, keys, strict=True):
         if is_known(title) and keys.count(name) > 1:
@@ -136,5 +152,10 @@ def read_table(sheet: Sheet, is_known: Callable[[str], bool], expected: str) -> 
         rows.append((line, cells + [""] * (len(titles) - len(cells))))
     if not rows:
         raise InputError(f"there are no rows under the header in line {start}.")
+    if delimiter == " " and not any(cells[-1] for _, cells in rows):
+        raise InputError(
+            f"the header in line {start} has more words than any row has cells, so the columns are unclear. "
+            "Write each title as one word, or separate the cells with commas."
+        )
     check_no_total(rows[-1][0], rows[-1][1][0])
     return Table(titles, keys, rows, delimiter)
