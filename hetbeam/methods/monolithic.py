@@ -22,7 +22,7 @@ from hetbeam.proof.plain_bounds import is_plainly_infeasible
 from hetbeam.proof.verification import Plan
 from hetbeam.run.budget import Budget
 from hetbeam.run.run import Run
-from hetbeam.solvers.adapters import Answer, Session, TooLarge
+from hetbeam.solvers.adapters import Answer, OverLicence, Session
 from hetbeam.solvers.registry import Solver
 
 SHARE_OF_GAP = 0.9  # asked of the solver: the rest is for the polish
@@ -56,7 +56,7 @@ def _search(run: Run, solver: Solver) -> Claim | None:
     """None if a limit was reached before the solver could start."""
     try:
         return _Search(run, solver, solver.formulation).run_to_end()
-    except TooLarge:
+    except OverLicence:
         if solver.formulation == "plain":
             raise
     claim = _Search(run, solver, "plain").run_to_end()

@@ -37,7 +37,7 @@ class Answer:
     seconds: float | None = None  # an adapter gives it only where its `run` does more than call the solver
 
 
-class TooLarge(Refusal):
+class OverLicence(Refusal):
     """The model is over the size that the solver's licence allows."""
 
 
@@ -155,9 +155,9 @@ class Session(ABC):
         """Every callback ends by asking this."""
         return bool(self.interruption) or self._error is not None
 
-    def too_large(self) -> TooLarge:
+    def too_large(self) -> OverLicence:
         others = 'solver="scip"' if self.role == "monolithic" else f"another {self.role} solver"
-        return TooLarge(
+        return OverLicence(
             f"This {self.role} model is too large for {self.solver.name}'s size-limited licence: "
             f"{self.solver.free_licence}. Use {others}, or a full licence."
         )
