@@ -104,7 +104,7 @@ def test_a_users_file_tunes_a_solver_and_a_missing_one_gets_its_hint(own_file):
     [
         ("{extends: highs, cones: [soc]}", "cones: the highs adapter has no 'soc'"),
         ("{roles: [master]}", "needs `pyomo_name`"),
-        ("{adapter: nobody, roles: [master]}", "adapter is 'nobody': use one of clarabel"),
+        ("{adapter: nobody, roles: [master]}", "adapter is 'nobody': use one of .*clarabel"),
         ("{extends: scip, options: {limits/gap: [1]}}", r"limits/gap is \[1\]"),
         ("{extends: nobody}", "extends is 'nobody'"),
         ("{extends: scip, optoins: {}}", "optoins"),
