@@ -193,13 +193,14 @@ class ConicOracle(Oracle):
         others[radio.form.columns] = others[radio.form.radiated[radio.metered]] = False
         their_rows = [cone for cone in problem.added if others[program.columns_in(cone)].any()]
         for raw in candidates:
-            for beams in variants_of(radio, raw):
+            variants = list(variants_of(radio, raw))
+            for beams in variants:
                 yield verified(problem, x, beams)
             if not their_rows:
                 continue
-            beams = next(variants_of(radio, raw))
-            origin = with_beams(radio, x, beams)
-            refit = self._solve(problem, replace(program, cones=their_rows), origin, others).x
-            if refit is not None:
-                yield verified(problem, refit, beams)
-                yield verified(problem, np.where(others & (abs(refit) < SOLVER_ZERO), 0, refit), beams)
+            for beams in variants[:1] if radio.served.all() else (variants[0], variants[-1]):
+                origin = with_beams(radio, x, beams)
+                refit = self._solve(problem, replace(program, cones=their_rows), origin, others).x
+                if refit is not None:
+                    yield verified(problem, refit, beams)
+                    yield verified(problem, np.where(others & (abs(refit) < SOLVER_ZERO), 0, refit), beams)

@@ -141,7 +141,7 @@ class _Reader:
                 else:
                     self._add_convex(excess, row, sign)
                 if is_as_written:
-                    self._keep_integer_terms(body, sign, upper if sign > 0 else lower)
+                    self._keep_integer_terms(body, sign, whole.upper if sign > 0 else whole.lower)
                 if self.cones[-1].kind == "zero":
                     break
         except NotConic:

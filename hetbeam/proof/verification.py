@@ -17,6 +17,7 @@ from hetbeam.problem.problem import Problem
 from hetbeam.problem.radio import Radio
 
 NEGLIGIBLE = 1e-4  # of a beam's norm: a weight below this may be a solver's round-off of 0
+NEARLY_MET = 0.5  # of a target: a solver meant to meet it
 
 
 class BrokenRow(str):
@@ -76,6 +77,11 @@ def variants_of(radio: Radio, raw: np.ndarray) -> Iterator[np.ndarray]:
         if (fitted := physics.fit_powers(radio.network, beams, radio.served)) is not None:
             yield fitted
         yield beams
+    if not radio.served.all():
+        # A rewritten row often asks for the standard target or for nothing, as under admission control.
+        has_beam = radio.served | (physics.sinr(radio.network, raw) > NEARLY_MET * radio.network.sinr_target)
+        if (fitted := physics.fit_powers(radio.network, raw * has_beam, has_beam)) is not None:
+            yield fitted
 
 
 def with_beams(radio: Radio, x: np.ndarray, beams: np.ndarray) -> np.ndarray:

@@ -99,6 +99,14 @@ def test_admission_on_covariances(variant):
     check(network, admission, Edit(price=np.array([1, 9])).optimum(network), price_w={"u0": 1, "u1": 9})
 
 
+@pytest.mark.parametrize("variant", [{"transmission": "noncoherent"}, {"uncertainty": 0.01}])
+def test_admission_on_covariances_where_noise_is_low(variant):
+    network = hetbeam.generate(3, 2, **variant)
+    result = hetbeam.solve(network, extend=partial(admission.extend, price_w=9))
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(hetbeam.solve(network).objective, rel=1e-4)
+
+
 @variants
 def test_solar(network):
     def bill(p):
