@@ -13,12 +13,13 @@ from hetbeam.decomposition.oracles.oracle import Oracle
 from hetbeam.decomposition.tree.leaves import Leaf, Verdict
 from hetbeam.errors import Refusal, TooLarge
 from hetbeam.network.result import Stop
-from hetbeam.problem.size import terms
+from hetbeam.problem.size import MOST_TERMS, terms
 from hetbeam.proof.certificates import Cuts
 from hetbeam.proof.outcome import Outcome
 from hetbeam.run.run import Run
 
 FIRST_PATIENCE = 12  # leaves that a plane may misjudge before the search starts again on a better one
+MAY_OVERRUN_S = 0.5  # of the time limit, to build the beams' rows
 TERM_S = 4e-6  # to build and read one term of the beams' rows
 FLOPS = 1e9  # of dense algebra called from Python, for the nominal time of a look
 UNDECIDED = "Some patterns stay undecided: they need a conic solver, and the network is too large."
@@ -28,7 +29,7 @@ class EditJudge:
     def __init__(self, run: Run, relaxation: EditedRelaxation) -> None:
         self.run, self.relaxation = run, relaxation
         self.misjudged, self.patience = 0, FIRST_PATIENCE
-        self._building_s = TERM_S * terms(run.problem.network)
+        self._building_s = 0.0 if run.problem.radio.form.has_beams else TERM_S * terms(run.problem.network)
         side_s = 5e-3 + 2e-4 * relaxation.side.parts if relaxation.side.parts else 0.0
         self._verifying_s = 2e-3 + side_s + 2 * TERM_S * run.problem.program.A.nnz
         self._conic_verdicts: dict[bytes, tuple[float, float]] = {}  # kept for a search that starts again
@@ -67,7 +68,7 @@ class EditJudge:
         is_outdated = self.misjudged >= max(self.patience, self.run.budget.iterations / 100)
         antennas, users = relaxation.kernel.antennas @ leaf.active, len(relaxation.kernel.target)
         round_s = self._verifying_s + 20 * (antennas + users) * users**2 / FLOPS
-        conic_s = self._conic_s(leaf) + (0 if self._conic_verdicts else self._building_s)
+        conic_s = self._conic_s(leaf) + self._building_s
         return Verdict(
             bound,
             _cost(outcome),
@@ -79,7 +80,13 @@ class EditJudge:
 
     def _on_conic_solver(self, leaf: Leaf) -> Verdict:
         ledger = self.run.ledger
-        if self.conic is None or leaf.bound >= ledger.cutoff:
+        if leaf.bound >= ledger.cutoff:
+            return Verdict(leaf.bound)
+        is_too_slow = self._building_s > self.run.budget.remaining + MAY_OVERRUN_S
+        if is_too_slow and terms(self.run.problem.network) <= MOST_TERMS:
+            self.run.stop(Stop.TIME_LIMIT)  # building cannot be stopped, and no solve could follow it
+            return Verdict(leaf.bound)
+        if self.conic is None:
             return Verdict(leaf.bound)
         try:
             outcome = self.conic.solve(1.0 * leaf.active, ledger.cutoff)
@@ -113,6 +120,7 @@ class EditJudge:
             run.note(UNDECIDED)
             run.stop(Stop.STALLED)
             return None
+        self._building_s = 0.0
         solver = run.roles.registry.choose("subproblem", problem.program.needs())
         run.roles.used |= (
             {"fallback": solver.name}
