@@ -63,7 +63,8 @@ class EditJudge:
         outcome = relaxation.solve(leaf.active, leaf.uplink, is_brief=leaf.effort == 0)
         ledger.offer(outcome.plan)
         bound = max(leaf.bound, outcome.bound)
-        if relaxation.side.parts and bound > leaf.bound + ledger.tolerance:
+        true_cost = outcome.plan.objective if outcome.plan else bound
+        if relaxation.side.parts and leaf.effort == 0 and true_cost > leaf.bound + ledger.tolerance:
             self.misjudged += 1
         is_outdated = self.misjudged >= max(self.patience, self.run.budget.iterations / 100)
         antennas, users = relaxation.kernel.antennas @ leaf.active, len(relaxation.kernel.target)

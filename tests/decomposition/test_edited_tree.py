@@ -112,6 +112,15 @@ def test_the_best_plan_ends_at_its_own_prices_however_wide_the_gap():
     assert rough.prices["sinr_db"] == pytest.approx(exact.prices["sinr_db"], rel=0.03)
 
 
+def test_a_poor_first_tangent_is_replaced():
+    # With all stations awake the powers are tiny, so the first tangent prices them at almost nothing.
+    def extend(model, network):
+        model.power.expr = sum(100 * model.radiated[s] ** 2 + 2.5 * model.active[s] for s in model.stations)
+
+    result = hetbeam.solve(hetbeam.generate(19, 12, seed=1), extend=extend, threads=1, max_iterations=15_000)
+    assert result.status == "optimal"
+
+
 def test_a_quadratic_form_in_products_is_read_as_receivers():
     network = small_network()
     factor = gaussian(np.random.default_rng(0), 8, 2)
