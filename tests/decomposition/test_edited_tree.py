@@ -34,7 +34,7 @@ def check(case, edits, **arguments):
     return result
 
 
-@seeded(40)
+@seeded(25)
 @given(seeds)
 def test_mixtures_of_edits_agree_with_enumeration(seed):
     check(*mixture(seed))

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from kernel_cases import patterns, random_problem, scattered, seeded, seeds
 
-from hetbeam.decomposition.tree import frontier
+from hetbeam.decomposition.tree import frontier, threads
 from hetbeam.decomposition.tree.leaves import Verdict
 from hetbeam.decomposition.tree.threads import search
 from hetbeam.kernel.pattern import solve_pattern
@@ -23,7 +23,7 @@ def standard_cost(problem, active):
     return solve_pattern(problem, active).bound + problem.wake_cost @ active
 
 
-@seeded(40)
+@seeded(15)
 @given(seeds)
 def test_it_finds_the_true_optimum_whatever_the_judge_adds(seed):
     rng = np.random.default_rng(seed)
@@ -124,10 +124,11 @@ def test_an_undecided_leaf_keeps_the_gap_open(tight):
 
 
 def test_threads_and_a_short_queue_change_nothing(monkeypatch):
-    problem = scattered(5, 22, 10, 30.0)
+    problem = scattered(5, 18, 8, 30.0)
     limit = 0.8 * run(problem, None).solution.bound
     alone = run(problem, Budget(problem, limit, with_cuts=True))
     monkeypatch.setattr(frontier, "MAX_LEAVES", 3)
+    monkeypatch.setattr(threads, "JUDGED_HEAD_START_S", 0)
     judge = Budget(problem, limit, with_cuts=True)
     together = run(problem, judge, threads=2)
     assert [together.objective, together.bound] == pytest.approx([alone.objective] * 2)

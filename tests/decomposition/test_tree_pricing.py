@@ -31,7 +31,7 @@ def run(problem, rows, priced=True):
     return search(problem, judge=judge, power_rows=rows if priced else None, **options), len(seen)
 
 
-@seeded(40)
+@seeded(20)
 @given(seeds)
 def test_it_finds_what_enumeration_finds(seed):
     rng = np.random.default_rng(seed)

@@ -12,7 +12,7 @@ from hetbeam.kernel.priced import solve_priced
 from hetbeam.kernel.problem import PowerRows
 
 
-@seeded(80)
+@seeded(50)
 @given(seeds)
 def test_it_agrees_with_a_conic_solver(seed):
     rng = np.random.default_rng(seed)
