@@ -11,6 +11,7 @@ from pyomo.core.base.block import BlockData, declare_custom_block
 from pyomo.core.base.var import IndexedVar
 
 from hetbeam.errors import InputError
+from hetbeam.models.pickling import leave_rules_behind
 
 
 class _ActiveVar(IndexedVar):
@@ -48,6 +49,10 @@ class _HoldsNetwork(BlockData):
 
 class Model(_HoldsNetwork, pyo.ConcreteModel):
     """A ConcreteModel of one network."""
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        leave_rules_behind(self)
+        return super().__reduce_ex__(protocol)
 
 
 @declare_custom_block(name="NetworkBlock")

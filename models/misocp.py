@@ -1,6 +1,7 @@
 """The mixed-integer second-order cone program: known channels, coherent transmission.
 
-Everything is in physical units. Scaling and the cone form that a solver needs come later.
+Variables, parameters and expressions are in physical units. `sinr` and `phase` are divided by the user's
+noise amplitude σ: in raw amplitudes, a solver's tolerance lets beams of zero meet them.
 """
 
 from typing import Any
@@ -35,6 +36,7 @@ def add_beam_rows(model: Any, network: Network) -> None:
     # Each user's channel and beam as vectors over the antennas.
     h = dict(zip(model.users, network.channel.T.tolist(), strict=True))
     w = {u: [(model.beam_re[a, u], model.beam_im[a, u]) for a in model.antennas] for u in model.users}
+    sigma = {u: pyo.sqrt(model.noise_power[u]) for u in model.users}
 
     @model.Expression(model.users, model.users)
     def heard_re(model: Any, u: str, v: str) -> Any:
@@ -52,13 +54,14 @@ def add_beam_rows(model: Any, network: Network) -> None:
         interference = sum(
             model.heard_re[u, v] ** 2 + model.heard_im[u, v] ** 2 for v in model.users if v != u
         )
-        signal = model.heard_re[u, u]
-        return pyo.sqrt(interference + model.noise_power[u]) <= signal / pyo.sqrt(model.sinr_target[u])
+        disturbance = (interference + model.noise_power[u]) / sigma[u] ** 2
+        signal = model.heard_re[u, u] / sigma[u]
+        return pyo.sqrt(disturbance) <= signal / pyo.sqrt(model.sinr_target[u])
 
     @model.Constraint(model.users)
     def phase(model: Any, u: str) -> Any:
         """Im(hᵤᴴwᵤ) = 0. Turning a beam's phase changes no power, and this choice makes `sinr` a cone."""
-        return model.heard_im[u, u] == 0
+        return model.heard_im[u, u] / sigma[u] == 0
 
     @model.Constraint(model.stations)
     def radiation(model: Any, s: str) -> Any:

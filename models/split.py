@@ -48,7 +48,8 @@ def take_objective(model: Any) -> tuple[Any, Any]:
     """Deactivate the objective, and return its linear part in the integers and the rest."""
     (objective,) = model.component_data_objects(pyo.Objective, active=True)
     objective.deactivate()
-    parts = generate_standard_repn(objective.expr, compute_values=False, quadratic=False)
+    cost = objective.expr if objective.is_minimizing() else -objective.expr
+    parts = generate_standard_repn(cost, compute_values=False, quadratic=False)
     terms = list(zip(parts.linear_coefs, parts.linear_vars, strict=True))
     integer = parts.constant + sum(c * v for c, v in terms if v.is_integer())
     rest = sum(c * v for c, v in terms if not v.is_integer())

@@ -4,10 +4,11 @@ from collections.abc import Collection
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr import InequalityExpression, polynomial_degree
+from pyomo.core.expr import InequalityExpression, polynomial_degree, replace_expressions
 
 from hetbeam.errors import InputError
 from hetbeam.models import split
+from hetbeam.models.cloning import variables_in
 from hetbeam.models.hermitian import HermitianPSD
 
 # Phase 1 relaxes every row but these, which beams of zero always meet.
@@ -60,10 +61,18 @@ def build_phase_one(subproblem: Any) -> pyo.ConcreteModel:
         elif isinstance(row.expr, InequalityExpression):
             left, right = row.expr.args
             if polynomial_degree(right) in (0, 1):  # otherwise the row would stop being a cone
-                row.set_value(left - noise**0.5 * shortfall <= right)
+                unit = _missed_without_beams(row) if is_sinr else 1
+                row.set_value(left - unit * shortfall <= right)
         else:
             imbalance = relief.imbalance.add()
             row.set_value((row.lower, row.body + imbalance, row.upper))
             relief.imbalance_limit.add(imbalance <= shortfall)
             relief.imbalance_limit.add(-shortfall <= imbalance)
     return phase_one
+
+
+def _missed_without_beams(row: Any) -> float:
+    """The noise amplitude in an SINR row's own units, or 1 if the row holds with every variable at 0."""
+    left, right = row.expr.args
+    excess = replace_expressions(left - right, {id(variable): 0 for variable in variables_in(row.expr)})
+    return max(pyo.value(excess), 0) or 1

@@ -9,6 +9,7 @@ from typing import Any
 from pyomo.core.base.block import BlockData
 
 from hetbeam.api.extending import Extension, apply_afresh, apply_extensions, as_list, check_for_loose_rules
+from hetbeam.api.plugins import register_plugins
 from hetbeam.errors import InputError
 from hetbeam.files.networks import load
 from hetbeam.models import misocp, semidefinite
@@ -17,23 +18,32 @@ from hetbeam.problem import model_files
 from hetbeam.problem.deferred import DeferredModel, defer
 from hetbeam.problem.problem import Problem
 from hetbeam.problem.size import check_size
+from hetbeam.restating.steps import problem_of
 
 
-def build(network: Network, extend: Extension | Iterable[Extension] = ()) -> Any:
+def build(network: Network, extend: Extension | Iterable[Extension] = (), *, form: str | None = None) -> Any:
     """Build a network's Pyomo model, to read, edit and pass to `solve`.
 
     Args:
         network: A robust or non-coherent one gets the semidefinite model.
         extend: Extensions to apply, as in `solve`.
+        form: `beams` or `covariances`. A received power is quadratic in the first and linear in the second.
+            The default is `beams`, for a network that has that form.
 
     Returns:
         A `pyomo.environ.ConcreteModel` in physical units. docs/formulation.md names its components.
     """
     if not isinstance(network, Network):
         raise InputError(f"build() takes a Network, not {type(network).__name__}: use hetbeam.load(path).")
-    check_size(network)
-    builder = semidefinite.build_semidefinite if network.is_semidefinite else misocp.build_misocp
+    if form not in (None, "beams", "covariances"):
+        raise InputError(f"form is {form!r}: use beams or covariances.")
+    if form == "beams" and network.is_semidefinite:
+        raise InputError('A robust or non-coherent network has no model on beams: use form="covariances".')
+    on_covariances = network.is_semidefinite or form == "covariances"
+    check_size(network, on_covariances)
+    builder = semidefinite.build_semidefinite if on_covariances else misocp.build_misocp
     model = builder(network)
+    register_plugins()
     apply_extensions(model, as_list(extend))
     return model
 
@@ -55,7 +65,7 @@ def read_problem(
             problem.complete()
         apply_afresh(problem, extensions)
         check_for_loose_rules(problem)
-        return Problem(problem)
+        return problem_of(problem)
     network = load(problem) if isinstance(problem, str | Path) else problem
     if not isinstance(network, Network):
         raise InputError(f"Give a Network, a network file or a built model, not {type(problem).__name__}.")
@@ -67,4 +77,4 @@ def read_problem(
     with model.watched():
         apply_extensions(model, extensions)
     check_for_loose_rules(model)
-    return Problem(model)
+    return problem_of(model)

@@ -47,13 +47,14 @@ def export(
     if active is not None and part != "subproblem":
         raise InputError('active is the pattern of a subproblem: add part="subproblem".')
     full = read_problem(problem, extend, None, needs_beams=True)
-    program = _master(full) if part == "master" else _with_beams(full, part, active)
+    program = _master(full) if part == "master" else solver_form(full, part, active)
     for row in program.nonconic if suffix != ".nl" else ():
         if row.body.polynomial_degree() not in (1, 2):
             raise Refusal(f"'{name_of(row.source)}' is not quadratic, which {suffix} needs. Export to .nl.")
     with TemporaryDirectory() as folder:
         written = Path(folder) / f"model{suffix}"
-        PyomoForm(program).model.write(str(written), io_options={"symbolic_solver_labels": True})
+        form = PyomoForm(program, maximised=full.is_maximised and part == "full")
+        form.model.write(str(written), io_options={"symbolic_solver_labels": True})
         for file in sorted(Path(folder).iterdir()):
             text = file.read_text(encoding="utf-8").replace(" ^ 2\n", " ^2\n")  # SCIP reads no other square
             write_text(path if file == written else path.with_suffix(file.suffix), text)
@@ -68,7 +69,8 @@ def _master(problem: Problem) -> Program:
     return with_antenna_count(program, problem.rules)
 
 
-def _with_beams(problem: Problem, part: str, active: Collection[str] | None) -> Program:
+def solver_form(problem: Problem, part: str = "full", active: Collection[str] | None = None) -> Program:
+    """The full model, strengthened, or a subproblem. Its rows are scaled, and its variables are not."""
     if problem.radio.form.is_semidefinite:
         raise Refusal(
             "LP, MPS and NL have no semidefinite cone, which 'sinr' needs here. Use part=\"master\"."

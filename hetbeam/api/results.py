@@ -8,18 +8,41 @@ from typing import Any
 
 import numpy as np
 
-from hetbeam.conic.program import key_of
+from hetbeam.conic.program import key_of, name_of
 from hetbeam.decomposition.oracles.robust_solver import RobustSolver
 from hetbeam.kernel.pattern import solve_pattern
 from hetbeam.methods.table import EXACT
+from hetbeam.models.cloning import variables_in
 from hetbeam.network import physics
-from hetbeam.network.result import Result, Step, Stop
+from hetbeam.network.result import Result, Step, Stop, negated
+from hetbeam.problem.problem import Problem
 from hetbeam.proof.plain_bounds import box_bound
 from hetbeam.proof.verification import BrokenRow, Plan
 from hetbeam.run.run import Run
 
 
 def result_of(run: Run, method: str) -> Result:
+    for note in run.problem.original.notes if run.problem.original else ():
+        run.note(note)
+    result = _minimised_result(run, method)
+    if result.status == "unknown" and (row := _nonconvex_on_beams(run.problem)):
+        run.note(
+            f"'{row}' is not convex in the beams. A received power is linear in their covariances: "
+            'write the row on build(network, form="covariances").'
+        )
+    return negated(result) if run.problem.is_maximised else result
+
+
+def _nonconvex_on_beams(problem: Problem) -> str | None:
+    form = problem.radio.form
+    beams = {id(form.variables[j]) for j in form.amplitudes} if problem.program.nonconic else set()
+    for row in problem.program.nonconic:
+        if any(id(variable) in beams for variable in variables_in(row.body)):
+            return name_of(row.source)
+    return None
+
+
+def _minimised_result(run: Run, method: str) -> Result:
     ledger, plan = run.ledger, run.ledger.plan
     if ledger.bound == -inf and (method in EXACT or run.stopped):
         ledger.raise_bound(box_bound(run.problem))
@@ -111,8 +134,9 @@ def _all_on_power(run: Run) -> float | None:
     return None if beams is None else float(physics.drawn_w(problem.network, awake, beams).sum())
 
 
-def load_into_model(model: Any, plan: Plan) -> None:
-    components = {name: model.find_component(name) for name in {name for name, _ in plan.values}}
-    for (name, index), value in plan.values.items():
+def load_into_model(model: Any, problem: Problem, plan: Plan) -> None:
+    values = problem.original.own_values(plan.values) if problem.original else plan.values
+    components = {name: model.find_component(name) for name in {name for name, _ in values}}
+    for (name, index), value in values.items():
         if components[name] is not None and not components[name][index].fixed:
             components[name][index].set_value(value, skip_validation=True)

@@ -11,8 +11,10 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
+from pyomo.core.base.block import BlockData
 
 from hetbeam.api.building import read_problem
+from hetbeam.api.duals import load_duals
 from hetbeam.api.explaining import explain as explain_infeasibility
 from hetbeam.api.extending import Extension
 from hetbeam.api.results import load_into_model, result_of
@@ -125,7 +127,7 @@ def solve(
         options=options or {},
         master_model=master_model,
         subproblem_model=subproblem_model,
-        progress=progress,
+        progress=_negating(progress) if progress and read.is_maximised else progress,
     )
     run, route = Run(read, settings, roles, budget), Route(method)
     try:
@@ -141,12 +143,18 @@ def solve(
     with held():  # the search is over, so Ctrl-C could only lose its result
         result = result_of(run, route.method)
         result.uncertainty = uncertainty and float(uncertainty)
-        if run.ledger.plan and problem is read.model:
-            load_into_model(read.model, run.ledger.plan)
+        if run.ledger.plan and isinstance(problem, BlockData):
+            load_into_model(problem, read, run.ledger.plan)
+    if isinstance(problem, BlockData):
+        load_duals(problem, run)
     if result.status == "infeasible" and explain:
         result.explanation, result.target_drop_db = explain_infeasibility(run, route)
     result.seconds = budget.elapsed
     return result
+
+
+def _negating(progress: Callable[[Step], None]) -> Callable[[Step], None]:
+    return lambda step: progress(step.negated())
 
 
 def _check_choice(field: str, value: str, choices: list[str]) -> None:

@@ -75,7 +75,8 @@ def verify(
     found = verified(read, x, beams)
     faults = [] if isinstance(found, Plan) else found
     recomputed: dict[str, Any] = {"power_w": physics.drawn_w(network, active, beams).sum()}
-    recomputed |= {"objective": found.objective} if isinstance(found, Plan) else {}
+    if isinstance(found, Plan):
+        recomputed["objective"] = -found.objective if read.is_maximised else found.objective
     for field, true in recomputed.items():
         stated = getattr(result, field)
         if stated is not None and not abs(stated - true) <= physics.TOLERANCE * abs(true) + SAME_POWER_W:

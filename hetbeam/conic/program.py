@@ -46,6 +46,12 @@ class Cone:
     def tail(self) -> range:
         return range(self.heads.stop, self.rows.stop)
 
+    def row_factors(self, factor: float) -> np.ndarray:
+        """What each row is multiplied by when its source is multiplied by this."""
+        if self.kind == "rotated":
+            return np.r_[factor, 1.0, np.full(self.size - 2, np.sqrt(factor))]
+        return np.full(self.size, factor)
+
 
 @dataclass(frozen=True, eq=False)
 class NonconicRow:
@@ -78,6 +84,9 @@ class Program:
     basis: sparse.csr_array | None = None
     # For each row in which those terms may cancel, as a big M does. A and b hold them only rounded.
     integer_terms: dict[int, IntegerTerms] = field(default_factory=dict)
+    # For each cone that was divided by a positive number after reading, that number.
+    factors: dict[Cone, float] = field(default_factory=dict)
+    likely: np.ndarray | None = None  # once reduced, the likely size of each column that `column_of` counts
 
     def needs(self) -> dict[str, str]:
         """What a solver must support, each with the first component that calls for it."""
@@ -100,6 +109,18 @@ class Program:
         cones = [Cone("nonneg", slice(row, row + 1), source) for row, source in enumerate(sources, first)]
         stacked = sparse.vstack([self.A, sparse.csr_array(A)], format="csr")
         return replace(self, A=stacked, b=np.append(self.b, b), cones=self.cones + cones)
+
+    def divided(self, factors: dict[Cone, float]) -> Program:
+        """A copy in which each of these cones' slack is divided by its factor."""
+        if not factors:
+            return self
+        divisors = np.ones(len(self.b))
+        for cone, factor in factors.items():
+            divisors[cone.rows] = cone.row_factors(factor)
+        A = self.A.copy()
+        A.data /= np.repeat(divisors, np.diff(A.indptr))
+        exact = {row: terms for row, terms in self.integer_terms.items() if divisors[row] == 1}
+        return replace(self, A=A, b=self.b / divisors, integer_terms=exact, factors=factors)
 
     def columns_in(self, cone: Cone) -> np.ndarray:
         pointers = self.A.indptr

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import inf
 from typing import Any
 
@@ -14,25 +14,45 @@ from hetbeam.conic.quadratic import QuadraticForm
 
 
 class PyomoForm:
-    """Names are kept readable, and reduced to what every file format allows."""
+    """Names are kept readable, and reduced to what every file format allows.
+
+    `existing` gives the variable that a column already has, if it has one. The others are made in `block`.
+    """
 
     functions = pyo
 
-    def __init__(self, program: Program) -> None:
-        self.model = pyo.ConcreteModel("hetbeam")
-        self.form = QuadraticForm(program, self)
-        self.model.objective = pyo.Objective(expr=self.form.objective + float(program.offset))
+    def __init__(
+        self,
+        program: Program,
+        block: Any = None,
+        existing: Callable[[Any], Any] = lambda source: None,
+        auxiliaries: bool = True,
+        maximised: bool = False,
+    ) -> None:
+        self.model = pyo.ConcreteModel("hetbeam") if block is None else block
+        self._existing = existing
+        self._any_variable: Any = None
+        self.form = QuadraticForm(program, self, auxiliaries)
+        cost = self.form.objective + float(program.offset)
+        sense = pyo.maximize if maximised else pyo.minimize
+        self.model.objective = pyo.Objective(expr=-cost if maximised else cost, sense=sense)
 
     def variable(self, source: Any, suffix: str, lower: float, upper: float, integer: bool) -> Any:
-        domain = pyo.Reals if not integer else pyo.Binary if lower >= 0 and upper <= 1 else pyo.Integers
-        return self._add(source, suffix, pyo.Var(within=domain, bounds=(_finite(lower), _finite(upper))))
+        variable = None if suffix else self._existing(source)
+        if variable is None:
+            domain = pyo.Reals if not integer else pyo.Binary if lower >= 0 and upper <= 1 else pyo.Integers
+            variable = self._add(
+                source, suffix, pyo.Var(within=domain, bounds=(_finite(lower), _finite(upper)))
+            )
+        self._any_variable = variable
+        return variable
 
     def total(self, terms: Sequence[Any]) -> Any:
         return pyo.quicksum(terms)
 
     def row(self, source: Any, suffix: str, body: Any, lower: float, upper: float) -> Any:
         if isinstance(body, int | float):  # Pyomo takes no row without a variable
-            body = body + 0.0 * self.form.x[0]
+            body = body + 0.0 * self._any_variable
         relation = body == lower if lower == upper else (_finite(lower), body, _finite(upper))
         return self._add(source, suffix, pyo.Constraint(expr=relation))
 

@@ -8,8 +8,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from hetbeam.conic.expressions import evaluate
-from hetbeam.conic.program import HEADS, Program, name_of
+from hetbeam.conic.balancing import Scaled, scaled_summands, total
+from hetbeam.conic.program import HEADS, NonconicRow, Program, name_of
 from hetbeam.errors import Refusal
 
 # How a record names the two forms.
@@ -57,19 +57,25 @@ class QuadraticForm:
             body = interface.total([part * part for part in parts[heads:]]) - parts[0] * parts[heads - 1]
             self.rows.append(interface.row(cone.source, "", body, -inf, 0.0))
         for row in program.nonconic:
-            try:
-                body = evaluate(
-                    row.body, lambda v: self._original(program.column_of[id(v)]), interface.functions
-                )
-            except (NotImplementedError, TypeError) as error:
-                raise Refusal(
-                    f"This solver cannot state '{name_of(row.source)}' ({error}). "
-                    "Rewrite it with powers, exp, log, sqrt, sin and cos."
-                ) from None
-            if row.epigraph is not None:
-                body = body - self._original(row.epigraph)
-            if not isinstance(body, int | float):  # a row left constant is checked by verification
-                interface.row(row.source, "", body, row.lower, row.upper)
+            self._add_nonconic(row)
+
+    def _add_nonconic(self, row: NonconicRow) -> None:
+        column_of = self.program.column_of
+        try:
+            parts = scaled_summands(
+                row.body, lambda variable: self._scaled(column_of[id(variable)]), self.interface.functions
+            )
+        except (NotImplementedError, TypeError) as error:
+            raise Refusal(
+                f"This solver cannot state '{name_of(row.source)}' ({error}). "
+                "Rewrite it with powers, exp, log, sqrt, sin and cos."
+            ) from None
+        if row.epigraph is not None:
+            parts.append(self._scaled(row.epigraph).times(-1))
+        side = row.lower if row.upper == inf else row.upper
+        body = total(parts, beside=side)
+        if not body.is_number:  # a row left constant is checked by verification
+            self.interface.row(row.source, "", body.value, row.lower / body.unit, row.upper / body.unit)
 
     def linear(self, columns: np.ndarray, coefficients: np.ndarray) -> Any:
         pairs = zip(columns.tolist(), coefficients.tolist(), strict=True)
@@ -97,13 +103,19 @@ class QuadraticForm:
         self.interface.row(source, f"{suffix}_is", variable - affine, constant, constant)
         return variable
 
-    def _original(self, column: int) -> Any:
-        origin, basis = self.program.origin, self.program.basis
-        if origin is None or basis is None:
-            return self.x[column]
-        if basis.indptr[column] == basis.indptr[column + 1]:
-            return float(origin[column])
-        return self._matrix_row(basis, column)
+    def _scaled(self, column: int) -> Scaled:
+        """A column as `column_of` counts them."""
+        program = self.program
+        origin, basis = program.origin, program.basis
+        if origin is None or basis is None or program.likely is None:
+            return Scaled(self.x[column], 1.0, bool(program.integer[column]))
+        entries = slice(basis.indptr[column], basis.indptr[column + 1])
+        columns, unit = basis.indices[entries], float(program.likely[column])
+        if not len(columns):
+            return Scaled(float(origin[column]))
+        return Scaled(
+            self.linear(columns, basis.data[entries] / unit), unit, bool(program.integer[columns].all())
+        )
 
 
 def variable_count(program: Program) -> int:

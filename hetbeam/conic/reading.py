@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from hetbeam.conic.program import CONSTANT, Cone, IntegerTerms, Kind, NonconicRow, Program
-from hetbeam.conic.summands import exactly, number, summands
+from hetbeam.conic.summands import exactly, linear_and_rest, number, summands
 from hetbeam.conic.terms import NotConic, Parser, Terms, is_fixed
 from hetbeam.errors import HetbeamError, InputError, Refusal
 from hetbeam.models.cloning import variables_in
@@ -24,17 +24,20 @@ SAME_TERM = 1e-14  # relative: one coefficient, computed in two units
 EXACT_IN_FLOATS = 1e12  # whole numbers up to this add without rounding
 _UNDERSTOOD = {
     *(pyo.Block, pyo.BuildAction, pyo.BuildCheck, pyo.Constraint, pyo.Expression, pyo.Objective),
-    *(pyo.Param, pyo.RangeSet, pyo.Set, pyo.SetOf, pyo.Suffix, pyo.Var, HermitianPSD),
+    *(pyo.Param, pyo.RangeSet, pyo.Set, pyo.SetOf, pyo.Suffix, pyo.Var, pyo.BooleanVar, HermitianPSD),
 }
 
 
-def read(model: Any, variables: Iterable[Any] = ()) -> Program:
-    """The model as a program. The `variables` get the first columns, whether or not a row uses them."""
-    for ctype in model.collect_ctypes(active=True) - _UNDERSTOOD:
+def read(model: Any, variables: Iterable[Any] = (), rows_alone: bool = False) -> Program:
+    """The model as a program. The `variables` get the first columns, whether or not a row uses them.
+
+    With `rows_alone`, components of other kinds are passed over, so the program is a relaxation.
+    """
+    for ctype in () if rows_alone else model.collect_ctypes(active=True) - _UNDERSTOOD:
         for component in model.component_data_objects(ctype, active=True):
             raise Refusal(
-                f"'{component.name}' is a {ctype.__name__}, which no method takes. Write it as "
-                "constraints on binary variables, for instance with a Pyomo transformation."
+                f"'{component.name}' is a {ctype.__name__}, which no method takes here. "
+                "Write it as constraints, for instance with a Pyomo transformation."
             )
     reader = _Reader()
     for variable in variables:
@@ -136,13 +139,14 @@ class _Reader:
                     self.awaiting_sign.append((row, excess, whole))
                     continue
                 is_as_written = not excess.needs_diagonalising
-                if lower == upper and excess.is_affine:
+                is_equation = lower == upper and excess.is_affine
+                if is_equation:
                     self._add_cone("zero", [excess.affine_part(-1)], row, sign)
                 else:
                     self._add_convex(excess, row, sign)
-                if is_as_written:
+                if is_as_written and self.cones[-1].bound_sign:
                     self._keep_integer_terms(body, sign, whole.upper if sign > 0 else whole.lower)
-                if self.cones[-1].kind == "zero":
+                if is_equation:
                     break
         except NotConic:
             self._add_nonconic(whole)
@@ -191,6 +195,11 @@ class _Reader:
             raise NotConic
         head, roots = excess.affine_part(-1), excess.roots()
         norms = [parts if w == 1 else [a.affine_part(w) for a in parts] for w, parts in excess.norms]
+        if (roots or norms) and not (head.constant or any(head.linear.values())):
+            # A null, as in |gᴴw|² ≤ 0. As a cone it would have no interior, and so no dual.
+            for part in roots + [part for parts in norms for part in parts]:
+                self._add_cone("zero", [part], source)
+            return None
         if len(norms) == 1 and not roots:
             return self._add_cone("soc", [head, *norms[0]], source, bound_sign)
         for parts in norms:
@@ -246,9 +255,11 @@ class _Reader:
             if any(weight < 0 for weight, _ in terms.norms):
                 raise NotConic
         except NotConic:
+            linear, rest = linear_and_rest(objective.expr)
+            terms = self.parse(linear)
             j = self._new_column(f"{objective.name}_value", -inf, inf)
-            self._add_nonconic(NonconicRow(objective, objective.expr, -inf, 0.0, j))
-            return Terms(0.0, {j: 1.0})
+            self._add_nonconic(NonconicRow(objective, rest, -inf, 0.0, j))
+            terms.linear[j] = 1.0
         cost = terms.affine_part()
         if not terms.is_affine:
             j = self._new_column(f"{objective.name}_value", 0.0, inf)

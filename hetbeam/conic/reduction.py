@@ -75,6 +75,8 @@ class Reduction:
             origin=s.origin,
             basis=s.basis,
             integer_terms={},
+            factors={},
+            likely=np.sqrt(s.basis.multiply(s.basis).sum(axis=1)),
         )
 
     def primal(self, z: np.ndarray) -> np.ndarray:

@@ -98,6 +98,19 @@ def _as_multiple(
     return None
 
 
+def linear_and_rest(node: Any) -> tuple[Any, Any]:
+    """Two expressions that add up to this one: its constants and linear terms, and the others."""
+    linear, rest = [], []
+    for factors, part in summands(node, is_data, number):
+        if part is None:
+            linear.append(prod(factors))
+        elif part.is_variable_type():
+            linear.append(prod(factors) * part)
+        else:
+            rest.append(prod(factors) * part)
+    return sum(linear), sum(rest)
+
+
 def exactly(factors: Factors) -> Fraction:
     return prod(map(Fraction, factors), start=Fraction(1))
 

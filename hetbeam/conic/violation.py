@@ -20,6 +20,7 @@ from hetbeam.models.hermitian import HermitianPSD
 # A term that cancels to nothing, as in a forced null, is known only to round-off.
 # So it counts as this share of what it would be if nothing cancelled.
 CANCELLED = 1e-8
+LEAST_LOGARITHM = 1e-4  # the size at which one near 0 is judged, as in a target of 0 dB
 
 
 class _Term(NamedTuple):
@@ -98,6 +99,10 @@ class _Values:
             return _Term(value, arguments[0].uncancelled * arguments[1].uncancelled)
         if isinstance(node, nodes.PowExpression) and arguments[1].value == 2:
             return _Term(value, arguments[0].uncancelled ** 2)
+        if isinstance(node, nodes.UnaryFunctionExpression) and node.getname() in ("sqrt", "abs"):
+            return _Term(value, float(node._apply_operation([arguments[0].uncancelled])))
+        if isinstance(node, nodes.UnaryFunctionExpression) and node.getname() in ("log", "log10"):
+            return _Term(value, max(abs(value), LEAST_LOGARITHM / CANCELLED))
         return _Term(value, abs(value))
 
 

@@ -181,5 +181,5 @@ def _progress_line(step: Step) -> str:
     if bound is not None:
         parts.append(f"bound {bound:.6g}")
     if best is not None and bound is not None:
-        parts.append(f"apart {max(best - bound, 0):.3g}")
+        parts.append(f"apart {abs(best - bound):.3g}")
     return "  ".join(parts)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from math import isfinite
 from typing import Any
 
-from hetbeam.network.result import Result, SolverRecord
+from hetbeam.network.result import Result, SolverRecord, negated
 from hetbeam.network.tables import is_objective_edited
 
 Row = dict[str, Any]
@@ -27,6 +27,9 @@ FAILURES = ("refused", "error", "crashed", "timeout")
 
 
 def row_of(result: Result) -> Row:
+    if result.maximised:  # tables rank by the least objective
+        result = negated(result)
+        result.notes = [*result.notes, "The objective is maximised, so this row holds its negative."]
     network, records = result.network, result.solver_records
     has_floor = network is not None and not is_objective_edited(result)
     row: Row = {

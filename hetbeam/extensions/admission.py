@@ -24,7 +24,7 @@ def extend(model: Any, network: Network, *, price_w: float | Mapping[str, float]
         gain = float(np.linalg.norm(network.channel[:, k]) + network.error_radius[k]) ** 2
         return gain * sum(model.max_power.values()) + model.noise_power[u]
 
-    if network.is_semidefinite:
+    if hasattr(model, "covariance_re"):
         for u, matrix in model.sinr.items():
             last = matrix.order - 1  # the entry that holds the noise
             matrix.re[last, last].expr += loudest(u) * (1 - model.admitted[u])

@@ -11,7 +11,7 @@ def extend(model: Any, network: Network, *, limit_w: float = 0.02) -> None:
     model.antenna_limit = pyo.Param(initialize=limit_w, within=pyo.NonNegativeReals, mutable=True)  # W
 
     def power(s: str, n: int, u: str) -> Any:
-        if network.is_semidefinite:
+        if hasattr(model, "covariance_re"):
             return model.covariance_re[s, n, s, n, u]
         return model.beam_re[s, n, u] ** 2 + model.beam_im[s, n, u] ** 2
 

@@ -16,7 +16,7 @@ def extend(
     model.carries = pyo.Var(limited, model.users, within=pyo.Binary)
 
     def power(s: str, n: int, u: str) -> Any:
-        if network.is_semidefinite:
+        if hasattr(model, "covariance_re"):
             return model.covariance_re[s, n, s, n, u]
         return model.beam_re[s, n, u] ** 2 + model.beam_im[s, n, u] ** 2
 

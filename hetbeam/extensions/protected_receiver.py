@@ -25,7 +25,7 @@ def extend(
 
     def heard(u: str) -> Any:
         """|gᴴwᵤ|², or gᴴXᵤg."""
-        if network.is_semidefinite:
+        if hasattr(model, "covariance_re"):
             return (g.conj()[None, :] @ covariance(model, u) @ g[:, None]).re[0, 0]
         re = np.array([model.beam_re[a, u] for a in model.antennas])
         im = np.array([model.beam_im[a, u] for a in model.antennas])

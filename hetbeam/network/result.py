@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -40,6 +40,9 @@ class Step:
     objective: float | None  # the best plan so far
     active: list[str] | None = None  # the pattern tried in this iteration
     cut: dict[str, Any] | None = None  # kind, constant, and coefficients by variable name
+
+    def negated(self) -> Step:
+        return replace(self, bound=_negated(self.bound), objective=_negated(self.objective))
 
 
 @dataclass
@@ -125,6 +128,7 @@ class Result:
     network: Network | None = None
     stop_reason: Stop | None = None
     solver_records: list[SolverRecord] = field(default_factory=list)
+    maximised: bool = False  # whether the objective was. Every bound is then an upper one
 
     @property
     def format(self) -> int:
@@ -149,3 +153,31 @@ class Result:
     def history_table(self) -> pd.DataFrame:
         """For each iteration: the time, the bounds, the pattern tried and the kind of cut."""
         return tables.frame(tables.history_columns(self))
+
+
+def negated(result: Result) -> Result:
+    """The same result for the negative of its objective, in the other sense."""
+    records = [
+        replace(
+            record,
+            objective=_negated(record.objective),
+            bound=_negated(record.bound),
+            verified_objective=_negated(record.verified_objective),
+        )
+        for record in result.solver_records
+    ]
+    return replace(
+        result,
+        maximised=not result.maximised,
+        objective=_negated(result.objective),
+        bound=_negated(result.bound),
+        history=[step.negated() for step in result.history],
+        prices={
+            kind: {name: 0.0 - p for name, p in prices.items()} for kind, prices in result.prices.items()
+        },
+        solver_records=records,
+    )
+
+
+def _negated(value: float | None) -> float | None:
+    return None if value is None else 0.0 - value

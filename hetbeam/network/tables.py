@@ -122,7 +122,7 @@ def headline(result: Result) -> dict[str, str]:
             lines["Saving"] = f"{saved:.4g} W ({saved / all_on:.1%}) against {all_on:.6g} W with all awake"
     if result.bound is not None and np.isfinite(result.bound):
         gap = "" if result.gap is None else f" (gap {percent(result.gap)})"
-        lines["Lower bound"] = f"{result.bound:.6g}{unit}{gap}"
+        lines["Upper bound" if result.maximised else "Lower bound"] = f"{result.bound:.6g}{unit}{gap}"
     roles = ", ".join(f"{role}: {solver}" for role, solver in result.solvers.items())
     lines["Method"] = f"{result.method} ({roles})" if roles else result.method
     lines["Effort"] = (

@@ -15,6 +15,7 @@ from hetbeam.conic.program import Program, key_of
 from hetbeam.conic.reading import objective_of, read
 from hetbeam.network.network import Network
 from hetbeam.problem.forms import Form, form_of
+from hetbeam.problem.original import Original
 from hetbeam.problem.parameters import current_network
 from hetbeam.problem.radio import Radio
 from hetbeam.problem.rules import Rules
@@ -27,13 +28,14 @@ SAME_FLOOR = 1e-9  # relative: the objective's constant and the sleep powers are
 class Problem:
     """A pattern gives a value to each of the `integers`: `active` first, then any that an edit added."""
 
-    def __init__(self, model: Any) -> None:
-        self.model = model
+    def __init__(self, model: Any, original: Original | None = None, rows_alone: bool = False) -> None:
+        self.model, self.original = model, original  # the caller's own model, if this is a restated copy
         form = form_of(model, current_network(model))
-        program = read(model, form.variables)
+        program = read(model, form.variables, rows_alone)
         self.objective = objective_of(model)
         self.lower, self.upper = program.lower, program.upper  # as the model states them
         self.radio = _radio_of(model, form, program)
+        program = program.divided(self.radio.factors)  # the standard rows, in physical units
         program = _with_bounds_as_rows(program, self.radio)
         standard = {cone for rows in self.radio.standard.values() for cone in rows.values()}
         self.added = [cone for cone in program.cones if cone not in standard]  # new or changed rows
@@ -46,13 +48,18 @@ class Problem:
         """With the model's present targets, caps and costs."""
         return self.radio.network
 
+    @property
+    def is_maximised(self) -> bool:
+        """Whether the caller's objective is the negative of this one."""
+        return bool(self.original and self.original.is_maximised)
+
     def with_beams(self) -> Problem:
         """The same problem with every standard row built. It is refused if that would be too large."""
         if self.radio.form.has_beams:
             return self
         self.model.complete()
         with PauseGC():
-            return Problem(self.model)
+            return Problem(self.model, self.original)
 
     @cached_property
     def rules(self) -> Rules:

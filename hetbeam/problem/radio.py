@@ -17,7 +17,8 @@ class Radio:
             if not (program.integer[j] and program.lower[j] >= 0 and program.upper[j] <= 1):
                 name = program.variables[j].name
                 raise Refusal(f"'{name}' must stay binary: a station is awake or asleep.")
-        self.standard = standard = standard_rows(program, form)
+        standard, self.factors = standard_rows(program, form)
+        self.standard = standard
 
         # The network has the caps that the rows state, which an edit may have rewritten.
         network, caps = form.network, form.network.max_power_w.copy()

@@ -2,12 +2,13 @@
 
 A row's name is not trusted. Each named row is compared, at a few random points, with the equation
 computed from the network alone. Two different rows of these kinds agree at a random point with
-probability zero.
+probability zero. A positive factor on a row changes nothing, so it is found and allowed.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +20,16 @@ PROBE_SIZES = (0.0, 1e-5, 1.0)  # so that the noise, then mixed terms, then the 
 SAME = 1e-12  # of a row's terms: two ways to compute one equation differ by less
 
 
-def standard_rows(program: Program, form: Form) -> StandardRows:
-    """For each standard component, its unchanged rows by station or user number."""
+class _Probe(NamedTuple):
+    """One row at one point."""
+
+    value: np.ndarray
+    size: np.ndarray  # of its terms
+    expected: list[np.ndarray]  # for each form of its equation
+
+
+def standard_rows(program: Program, form: Form) -> tuple[StandardRows, dict[Cone, float]]:
+    """Each standard component's unchanged rows, by station or user number, and any factors on them."""
     network = form.network
     by_key = defaultdict(list)
     for cone in program.cones:
@@ -30,7 +39,7 @@ def standard_rows(program: Program, form: Form) -> StandardRows:
         cones = by_key["power_cap", station]
         if len(cones) == 1 and stated_cap(program, form, cones[0], l) is not None:
             found["power_cap"][l] = cones[0]
-    changed = set()
+    probes: dict[tuple[str, int, Cone], list[_Probe]] = defaultdict(list)
     generator = np.random.default_rng(0)
     for size in PROBE_SIZES:
         x = size * generator.uniform(0.5, 1.5, len(program.cost))
@@ -39,13 +48,15 @@ def standard_rows(program: Program, form: Form) -> StandardRows:
             name, number = equation.name, equation.number
             names = network.station_names if name == "radiation" else network.user_names
             cones = by_key[name, names[number]]
-            if len(cones) == 1 and _matches(cones[0], values, terms, equation):
-                found[name][number] = cones[0]
-            else:
-                changed.add((name, number))
-    for name, number in changed:
-        found[name].pop(number, None)
-    return found
+            if len(cones) == 1 and cones[0].kind in equation.kinds:
+                probes[name, number, cones[0]].append(_probe(cones[0], values, terms, equation))
+    factors = {}
+    for (name, number, cone), seen in probes.items():
+        if (factor := _factor(seen)) is not None:
+            found[name][number] = cone
+            if abs(factor - 1) > SAME:
+                factors[cone] = factor
+    return found, factors
 
 
 def stated_cap(program: Program, form: Form, cone: Cone, station: int) -> float | None:
@@ -57,11 +68,21 @@ def stated_cap(program: Program, form: Form, cone: Cone, station: int) -> float 
     return on_active / -on_radiated if is_cap else None
 
 
-def _matches(cone: Cone, values: np.ndarray, terms: np.ndarray, equation: Equation) -> bool:
-    if cone.kind not in equation.kinds:
-        return False
+def _probe(cone: Cone, values: np.ndarray, terms: np.ndarray, equation: Equation) -> _Probe:
     v, size = values[cone.rows], terms[cone.rows]
     if cone.kind != "psd":
         size = size[0] * size[1] + size[2:] @ size[2:] if cone.kind == "rotated" else size.sum()
         v = np.array([slack(cone, v)])
-    return any(np.size(e) == len(v) and (abs(v - e) <= SAME * size).all() for e in equation.values)
+    return _Probe(v, size, [np.ravel(expected) for expected in equation.values])
+
+
+def _factor(probes: list[_Probe]) -> float | None:
+    """The positive number by which the row is one form of its equation at every probe, if there is one."""
+    for expected in zip(*(probe.expected for probe in probes), strict=True):
+        pairs = list(zip(probes, expected, strict=True))
+        if any(len(e) != len(probe.value) for probe, e in pairs):
+            continue
+        factor = next((float(probe.value @ e / (e @ e)) for probe, e in pairs if e.any()), 1.0)
+        if factor > 0 and all((abs(p.value - factor * e) <= SAME * p.size).all() for p, e in pairs):
+            return factor
+    return None

@@ -93,5 +93,7 @@ def transfer_duals(source: Program, y: np.ndarray, target: Program) -> np.ndarra
     moved = np.zeros(len(target.b))
     for cone in target.cones:
         if twins := by_key[key_of(cone.source), cone.kind, cone.size]:
-            moved[cone.rows] = y[twins.pop(0).rows]
+            twin = twins.pop(0)
+            ratio = target.factors.get(cone, 1.0) / source.factors.get(twin, 1.0)
+            moved[cone.rows] = y[twin.rows] * cone.row_factors(ratio)
     return moved

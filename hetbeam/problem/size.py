@@ -11,34 +11,31 @@ MOST_VARIABLES = 2_000_000  # with a row or two on each, the same
 UNBUILT = 'method="auto" needs none unless an edit changes the standard rows or is no limit on power'
 
 
-def terms(network: Network) -> int:
+def terms(network: Network, on_covariances: bool = False) -> int:
     antennas, users = network.channel.shape
-    if not network.is_semidefinite:
+    if not (network.is_semidefinite or on_covariances):
         return 4 * antennas * users**2
-    return (6 * _columns_per_user(network) * users + antennas**2) * users
+    return (6 * _covariance_entries(network) * users + antennas**2) * users
 
 
-def _columns_per_user(network: Network) -> int:
+def _covariance_entries(network: Network) -> int:
     antennas = len(network.channel)
-    if not network.is_semidefinite:
-        return 2 * antennas
     return antennas**2 if network.transmission == "coherent" else int(network.antennas @ network.antennas)
 
 
-def check_size(network: Network) -> None:
+def check_size(network: Network, on_covariances: bool = False) -> None:
     antennas, users = network.channel.shape
     size = f"{antennas} antennas and {users} users"
-    if terms(network) > MOST_TERMS:
+    if (count := terms(network, on_covariances)) > MOST_TERMS:
         edited = ", ".join(sorted(model_files.edited_files()))
         why = f"models/ is edited ({edited}), so it must be built" if edited else UNBUILT
-        raise Refusal(
-            f"The Pyomo model of {size} is too large to build ({terms(network):.1e} terms), and {why}."
-        )
+        raise Refusal(f"The Pyomo model of {size} is too large to build ({count:.1e} terms), and {why}.")
 
 
 def check_variables(network: Network) -> None:
     antennas, users = network.channel.shape
-    if _columns_per_user(network) * users > MOST_VARIABLES:
+    columns = _covariance_entries(network) if network.is_semidefinite else 2 * antennas
+    if columns * users > MOST_VARIABLES:
         raise Refusal(
             f"The beams of {antennas} antennas and {users} users are too many to build in Pyomo. "
             "An edit on 'active', 'radiated' and new variables needs none."

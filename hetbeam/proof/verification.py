@@ -10,7 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hetbeam.conic.expressions import evaluate
-from hetbeam.conic.program import Cone, Program, name_of
+from hetbeam.conic.program import Cone, Program, key_of, name_of
 from hetbeam.conic.violation import violation
 from hetbeam.network import physics
 from hetbeam.problem.problem import Problem
@@ -54,10 +54,13 @@ def verified(problem: Problem, x: np.ndarray, beams: np.ndarray) -> Plan | list[
     faults += row_faults(program, x, problem.added + radio.unmetered_caps)
     if faults:
         return faults
+    values = dict(zip(problem.keys, x.tolist(), strict=True))
+    if problem.original:
+        standard = [key_of(cone.source) for rows in radio.standard.values() for cone in rows.values()]
+        if faults := problem.original.faults(values, standard):
+            return faults
     objective = evaluate(problem.objective.expr, lambda v: _value(program, x, v))
-    return Plan(
-        float(objective), active, beams, dict(zip(problem.keys, x.tolist(), strict=True)), problem.model
-    )
+    return Plan(float(objective), active, beams, values, problem.model)
 
 
 def verified_again(problem: Problem, plan: Plan) -> Plan | list[str]:

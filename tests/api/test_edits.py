@@ -513,13 +513,11 @@ OTHER = hetbeam.build(NETWORK)
         (lambda m, _: setattr(m, "rule", [m.active["s0"] == 0]), "rule"),
         (lambda m, _: pyo.Constraint(expr=m.active["s0"] == 0), "extend"),
         (row(lambda m: OTHER.radiated["s0"] <= 0.1), "radiated"),
-        (lambda m, _: setattr(m.active, "domain", pyo.UnitInterval), "active"),
-        (lambda m, _: setattr(m, "rule", pyo.SOSConstraint(var=m.radiated, sos=1)), "rule"),
+        (lambda m, _: setattr(m.active, "domain", pyo.Reals), "active"),
         (lambda m, _: setattr(m, "goal", pyo.Objective(expr=total(m.active))), "goal"),
-        (lambda m, _: setattr(m.power, "sense", pyo.maximize), "power"),
         (row(lambda m: m.radiated["s0"] * np.nan <= 1), "rule"),
     ],
-    ids=["bare", "list", "returned", "other model", "relaxed", "SOS", "two objectives", "maximised", "NaN"],
+    ids=["bare", "list", "returned", "other model", "unbounded", "two objectives", "NaN"],
 )
 def test_an_edit_that_cannot_be_followed_is_an_error(mistake, named):
     with pytest.raises(hetbeam.HetbeamError, match=named):

@@ -8,8 +8,19 @@ from pathlib import Path
 ROOT = Path(__file__).parents[2]
 LAYERS = [
     *("errors", "interrupts"),
-    *("network", "files", "scenarios", "models", "conic", "solvers", "kernel", "problem", "proof"),
-    *("run", "decomposition", "methods", "api", "display", "experiments", "extensions", "cli"),
+    *("network", "files", "scenarios", "models", "conic", "solvers", "kernel", "problem"),
+    *(
+        "restating",
+        "proof",
+        "run",
+        "decomposition",
+        "methods",
+        "api",
+        "display",
+        "experiments",
+        "extensions",
+        "cli",
+    ),
     *("pristine", "__main__"),
 ]
 

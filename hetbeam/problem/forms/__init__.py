@@ -18,6 +18,6 @@ def form_of(block: Any, network: Network) -> Form:
         return NoBeams(block, network)
     if is_waiting(block, "sinr"):
         return (CovariancesWithoutRows if network.is_semidefinite else BeamsWithoutRows)(block, network)
-    if network.is_semidefinite:
+    if network.is_semidefinite or (hasattr(block, "covariance_re") and not hasattr(block, "beam_re")):
         return Covariances(block, network)
     return Beams(block, network)
