@@ -69,7 +69,7 @@ def solve_by_benders(run: Run, screen: bool = False, single_tree: bool = False) 
 
     first = master.first_point(settings.start)
     point: np.ndarray | None = first
-    if master.screen and settings.start is None and subproblem.network.is_semidefinite:
+    if master.screen and settings.start is None and subproblem.radio.is_semidefinite:
         master.separate(first)  # the SDP of all stations is the slowest of all, so only screen it
         point = master.next_point()
     # Beside lazy rows, SCIP's propagation of nonlinear ones cuts off feasible points.

@@ -22,9 +22,9 @@ def has_added_integers(problem: Problem) -> bool:
 def binaries_obstacle(problem: Problem) -> str | None:
     """Why the search over added binaries cannot take a model, naming the component."""
     program, radio = problem.program, problem.radio
-    if radio.network.is_semidefinite:
+    if radio.is_semidefinite:
         name = name_of(program.variables[problem.integers[-1]])
-        return f"'{name}' is a new integer in a robust or non-coherent network"
+        return f"'{name}' is a new integer in a model on covariances"
     if obstacle := cut_obstacle(problem):
         return obstacle
     for j in problem.integers:

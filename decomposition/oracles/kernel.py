@@ -83,6 +83,6 @@ def kernel_plan(problem: Problem, solution: PatternSolution, pattern: np.ndarray
 
 def ranks_of(problem: Problem, solution: PatternSolution) -> list[int] | None:
     """The non-coherent kernel gives beams, which are covariances of rank one."""
-    if solution.ranks is None and problem.network.is_semidefinite:
+    if solution.ranks is None and problem.radio.is_semidefinite:
         return problem.radio.served.astype(int).tolist()
     return solution.ranks

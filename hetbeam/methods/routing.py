@@ -93,7 +93,7 @@ def _instead_of_the_tree(run: Run, obstacle: str) -> str:
 
 def _fastest_benders(run: Run) -> None:
     """A named solver is there to be measured, so nothing is done for it, unless it would face many SDPs."""
-    is_semidefinite = run.problem.network.is_semidefinite
+    is_semidefinite = run.problem.radio.is_semidefinite
     if run.settings.cuts == "paper" or (run.roles.named and not is_semidefinite):
         solve_by_benders(run)
     else:

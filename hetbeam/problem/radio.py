@@ -53,6 +53,11 @@ class Radio:
         return np.maximum(lower, -most), np.minimum(upper, most)
 
     @property
+    def is_semidefinite(self) -> bool:
+        """Whether the model is on covariances, built or not. Any network's can be."""
+        return self.network.is_semidefinite or self.form.is_semidefinite
+
+    @property
     def own_cell(self) -> np.ndarray:
         """Antennas × users: true where the two share a cell."""
         return self.network.may_serve[self.network.station_of_antenna]

@@ -144,10 +144,7 @@ class Shortcuts:
         program, radio = self._program, self._radio
         if program.nonconic:
             return self.edit_obstacle
-        if (
-            radio.network.is_semidefinite
-            and program.cost[2 * len(radio.capped) : len(radio.form.variables)].any()
-        ):
+        if radio.is_semidefinite and program.cost[2 * len(radio.capped) : len(radio.form.variables)].any():
             return f"the objective '{self._objective}' holds covariances"
         if self._relaxation_obstacle:
             return self._relaxation_obstacle

@@ -62,7 +62,7 @@ def _order_on_kernel(search: Search) -> np.ndarray:
 
 def group_lasso(search: Search, price: np.ndarray, weight: np.ndarray) -> np.ndarray | None:
     """Each ‖Wₗ‖ at the least Σ (priceₗ‖Wₗ‖² + weightₗ‖Wₗ‖) over the model's rows, if it was found."""
-    if search.network.is_semidefinite:
+    if search.problem.radio.is_semidefinite:
         raise Refusal(
             "'covariance_psd' leaves no beam whose norm this method could weigh. Use method=\"subgradient\"."
         )
