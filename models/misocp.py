@@ -54,9 +54,9 @@ def add_beam_rows(model: Any, network: Network) -> None:
         interference = sum(
             model.heard_re[u, v] ** 2 + model.heard_im[u, v] ** 2 for v in model.users if v != u
         )
-        disturbance = (interference + model.noise_power[u]) / sigma[u] ** 2
+        disturbance = pyo.sqrt(interference + model.noise_power[u]) / sigma[u]
         signal = model.heard_re[u, u] / sigma[u]
-        return pyo.sqrt(disturbance) <= signal / pyo.sqrt(model.sinr_target[u])
+        return disturbance <= signal / pyo.sqrt(model.sinr_target[u])
 
     @model.Constraint(model.users)
     def phase(model: Any, u: str) -> Any:
