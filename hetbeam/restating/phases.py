@@ -30,7 +30,7 @@ class Phases:
         self.variables = list(form.variables)
         self._column_of = {id(variable): j for j, variable in enumerate(self.variables)}
         self.parse = Parser(self._column).parse
-        self._users = form.re.shape[1]
+        self._users = len(form.network.user_names)
         self._generator = np.random.default_rng(0)
 
         lower, upper = np.array([bounds_of(variable) for variable in self.variables]).T

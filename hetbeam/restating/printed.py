@@ -201,7 +201,7 @@ class _Signals:
         place = model.sinr[name] if name in model.sinr else None  # noqa: SIM401
         if place is not None and place.active and not any(row is place for _, row in targets):
             stated = self._as_demand(place, user)
-            if not (target := stated and self._target(stated)):
+            if stated is None or not (target := self._target(stated)):
                 return demands
             targets.append((target, place))
         target, strictest = max(targets, key=lambda pair: pair[0])
