@@ -34,7 +34,7 @@ def robust() -> Table:
                 ratio = median(slow / fast for (_, slow), (_, fast) in zip(theirs, ours, strict=False))
                 peer["Clarabel's median"] = over + seconds(median(time for _, time in theirs))
                 peer["Median ratio"] = f"{over}{ratio:.0f}"
-            rows.append({"Networks": f"{stations} × {users}", "θ": theta} | summary(ours) | peer)
+            rows.append({"Networks": f"{stations} × {users}", "δ": theta} | summary(ours) | peer)
     return rows
 
 
@@ -47,7 +47,7 @@ def robust_large() -> Table:
         near = next(s for s in result.history if s.objective and s.objective <= 1.02 * result.objective)
         rows.append(
             {
-                "θ": theta,
+                "δ": theta,
                 "Ends after": seconds(time),
                 "Awake": len(result.active),
                 "Gap": f"{result.gap:.1%}",
@@ -73,7 +73,7 @@ def reliability() -> Table:
             }
             stalls = sum("fallback" in result.solvers for result in results)
             rows.append(
-                {"Caps": f"× {caps}", "θ": theta}
+                {"Caps": f"× {caps}", "δ": theta}
                 | counts
                 | {"Failed": ends.total(), "Needed Clarabel": stalls}
             )

@@ -11,7 +11,7 @@ from math import inf
 from hetbeam.decomposition.benders_variants import benders_obstacle, solve_by_benders
 from hetbeam.decomposition.edited.relaxation import NotRelaxed
 from hetbeam.decomposition.tree.method import tree, tree_obstacle
-from hetbeam.methods.claims import Claim, judge
+from hetbeam.methods.claims import Claim, assess
 from hetbeam.run.ledger import Ledger
 from hetbeam.run.roles import Roles
 from hetbeam.run.run import Run
@@ -23,7 +23,7 @@ BRIEF = 0.1  # of the solver's time: what an audit gets after a limit, even past
 
 def audit(run: Run, claim: Claim) -> None:
     audited = _solve_again(run, claim.ending)
-    verdict, objection = judge(claim, run.ledger, audited)
+    verdict, objection = assess(claim, run.ledger, audited)
     if run.claim:
         run.claim.verdict, run.claim.objection = verdict, objection
     if verdict in ("refuted", "inexact"):

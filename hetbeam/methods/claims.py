@@ -38,7 +38,7 @@ class Claim:
         record.verified_objective = self.plan.objective if self.plan else None
 
 
-def judge(claim: Claim, ours: Ledger, audited: Ledger) -> tuple[Verdict, str | None]:
+def assess(claim: Claim, ours: Ledger, audited: Ledger) -> tuple[Verdict, str | None]:
     """A verdict, and the reason for a bad one. `ours` is the solve's ledger, and `audited` the audit's."""
     best = min(ours, audited, key=lambda ledger: ledger.objective)
     allowed = max(ours.tolerance, SLACK * best.span) if best.plan else 0.0
