@@ -47,7 +47,7 @@ def solve(
         str,
         Option(
             metavar="NAME",
-            help="auto, tree, benders, monolithic, subgradient, "
+            help="auto, tree, benders, monolithic, or a heuristic such as subgradient, "
             "random, inflation, deflation, sparse, association or gsbf.",
         ),
     ] = "auto",
@@ -212,7 +212,7 @@ def solvers(solvers_file: SolversFile = None) -> None:
     rows = [["Solver", "Roles", "Cones", "Duals", "Installed"]]
     for name, solver in registry.items():
         version = solver.version()
-        state = f"{solver.package or solver.pyomo_name} {version}" if version else f"no: {solver.install}"
+        state = f"{solver.provider} {version}" if version else f"no: {solver.install}"
         rows.append([name, *solver.description(), state])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:

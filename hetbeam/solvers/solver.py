@@ -84,6 +84,11 @@ class Solver(BaseModel):
         """A copy for a task such as a polish, which is not under test: tuned, silent and off the record."""
         return self.changed(is_tuned=True, log=False)
 
+    @property
+    def provider(self) -> str:
+        """The package or program whose version is reported."""
+        return self.package or self.pyomo_name or self.adapter
+
     def is_installed(self) -> bool:
         if self.adapter == "pyomo":
             return self.version() is not None

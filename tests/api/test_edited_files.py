@@ -131,3 +131,29 @@ def test_a_changed_sinr_constraint(copy):
     answers = solve_after_editing(copy, "misocp.py", "+ model.noise_power[u]", "+ 2 * model.noise_power[u]")
     truth = optimum(NETWORK.replace(noise_dbm=NETWORK.noise_dbm + 10 * np.log10(2)))
     assert_followed(answers, truth, has_the_margin, "sinr")
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new"),
+    [
+        ("semidefinite.py", "tau * radius[u] ** 2", "tau * 4 * radius[u] ** 2"),
+        ("stations.py", "network.sinr_target,", "2 * network.sinr_target,"),
+    ],
+)
+def test_a_changed_problem_cannot_be_recorded_as_unedited(copy, file, old, new):
+    path, record = copy / "hetbeam" / "models" / file, copy / "hetbeam" / "pristine.json"
+    source, recorded = path.read_text(encoding="utf-8"), record.read_text()
+    assert source.count(old) == 1
+    path.write_text(source.replace(old, new), encoding="utf-8")
+    try:
+        process = subprocess.run(
+            [sys.executable, "-m", "hetbeam.pristine"],
+            cwd=copy,
+            env=os.environ | {"PYTHONPATH": str(copy), "PYTHONDONTWRITEBYTECODE": "1"},
+            capture_output=True,
+            text=True,
+        )
+    finally:
+        path.write_text(source, encoding="utf-8")
+    assert "no longer states the standard problem" in process.stderr
+    assert record.read_text() == recorded

@@ -9,11 +9,13 @@ import pytest
 from enumeration import Pattern, optimum, small_network
 
 import hetbeam
-from hetbeam.methods.table import METHODS
+from hetbeam.methods.table import EXACT, METHODS, SHIPPED
 
 HEURISTICS = ["subgradient", "random", "inflation", "deflation", "sparse", "association", "gsbf"]
 NETWORK = small_network(sinr_db=-3, noise_dbm=-104)  # a low target, which one station for each user can meet
 every_method = pytest.mark.parametrize("method", HEURISTICS)
+# What a heuristic must do as soon as it is in the table.
+any_method = pytest.mark.parametrize("method", sorted(SHIPPED - {"auto", *EXACT}))
 
 
 def solve(method, problem=NETWORK, **arguments):
@@ -28,7 +30,7 @@ def cost(awake, network=NETWORK):
     return Pattern(network, awake).solve()
 
 
-@every_method
+@any_method
 def test_a_plan_is_the_best_of_its_pattern_and_is_recorded(method):
     result = solve(method)
     least = cost(pattern_of(result))
@@ -37,7 +39,7 @@ def test_a_plan_is_the_best_of_its_pattern_and_is_recorded(method):
     assert result.history[-1].objective == result.objective
 
 
-@every_method
+@any_method
 def test_rules_and_fixed_stations_are_kept(method):
     def extend(model, network):
         model.active["s3"].fix(1)
@@ -88,14 +90,14 @@ def test_a_replaced_objective_is_minimised_or_refused(method):
             solve(method, extend=extend)
 
 
-@every_method
+@any_method
 def test_limits_stop_it(method):
     assert solve(method, max_iterations=2).iterations <= 2
     late = solve(method, time_limit=0)
     assert (late.status, late.iterations, late.notes) == ("unknown", 0, ["Stopped at the time limit."])
 
 
-@every_method
+@any_method
 def test_an_unknown_option_is_an_error(method):
     with pytest.raises(hetbeam.InputError, match="no option 'speed'"):
         solve(method, options={"speed": 2})

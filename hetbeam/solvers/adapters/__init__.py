@@ -68,7 +68,7 @@ class Session(ABC):
         """Solve with these native options."""
 
     def version(self) -> str:
-        return f"{self.solver.package or self.solver.pyomo_name} {self.solver.version()}"
+        return f"{self.solver.provider} {self.solver.version()}"
 
     def solve(self, limits: Mapping[Limit, Any]) -> Answer:
         options = self.solver.native_options(self.role, limits)
@@ -166,7 +166,7 @@ class Session(ABC):
         reason = " ".join(str(error).split()).rstrip(".")
         return Refusal(
             f"{self.solver.name} has no usable licence ({reason}). Renew yours, or get a fresh free one with "
-            f'`pip install --upgrade {self.solver.package}`. Or use solver="scip".'
+            f'`pip install --upgrade {self.solver.provider}`. Or use solver="scip".'
         )
 
 
