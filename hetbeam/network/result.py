@@ -100,6 +100,7 @@ class Result:
         network: As solved, with the model's targets, caps and costs. It is not stored in a file.
         stop_reason: Why the solve ended, such as `proved` or `time_limit`. None if a file lacks it.
         solver_records: What each outside solver was given, and what it said itself.
+        maximised: Whether the objective was maximised. Every bound is then an upper one.
     """
 
     status: Status
@@ -128,7 +129,7 @@ class Result:
     network: Network | None = None
     stop_reason: Stop | None = None
     solver_records: list[SolverRecord] = field(default_factory=list)
-    maximised: bool = False  # whether the objective was. Every bound is then an upper one
+    maximised: bool = False
 
     @property
     def format(self) -> int:
