@@ -76,7 +76,8 @@ class Dive:
             bounds = np.maximum(bounds, bound)
             bound, survives = bounds.min(), bounds < self.cutoff
             self._discard(bounds[~survives].min(initial=inf))
-            if survives.mean() > WORTH_REPEATING:
+            each_has_a_choice = np.logical_or.reduceat(survives, options.starts(alive)).all()
+            if survives.mean() > WORTH_REPEATING and each_has_a_choice:
                 break
             alive = options.within_rules(alive[survives])
         if not box.free.any():

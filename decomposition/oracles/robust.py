@@ -75,7 +75,12 @@ class RobustOracle(AdversaryOracle):
         problem = self.problem
         outcome = self._solve(pattern, cutoff, QUICK_SDP_S)
         if outcome.bound < cutoff and not self._is_settled(outcome):
-            outcome = self._solve(pattern, cutoff)
+            if not self.run.ledger.parts_are_edited:  # the SDP is slow, and Ctrl-C must lose no plan
+                self.run.ledger.offer(outcome.plan)
+            quick, outcome = outcome, self._solve(pattern, cutoff)
+            outcome.bound = max(outcome.bound, quick.bound)
+            if quick.plan:
+                outcome.take(quick.plan)
         if outcome.bound >= cutoff or self._is_settled(outcome):
             return outcome
         if not problem.shortcuts.edit_obstacle:  # then any added rows are rules on the pattern alone

@@ -53,9 +53,7 @@ def _minimised_result(run: Run, method: str) -> Result:
     elif ledger.faults and not ledger.is_closed:
         run.note(_doubt(run))
     elif result.stop_reason is Stop.STALLED and not run.stopped:  # or else the method has said why
-        run.note(
-            "The gap stays open: the solvers' answers were too inexact to prove more. Try another solver."
-        )
+        run.note(_why_stalled(run.problem))
     result.notes = run.notes
     used = [record for solver in run.roles.registry.values() for record in solver.records.values()]
     used.sort(key=lambda record: record.role)
@@ -106,6 +104,15 @@ def _describe(result: Result, run: Run, plan: Plan) -> None:
         variable, key = problem.program.variables[j], problem.keys[j]
         if key in plan.values and not isinstance(variable, str):
             result.values[variable.name] = plan.values[key]
+
+
+def _why_stalled(problem: Problem) -> str:
+    if (problem.program.cost[problem.radio.form.radiated] < 0).any():
+        return (
+            f"The gap stays open: '{problem.objective.name}' rewards 'radiated'. The bound lets that exceed "
+            "the beams' power, and a plan does not."
+        )
+    return "The gap stays open: the solvers' answers were too inexact to prove more. Try another solver."
 
 
 def _doubt(run: Run) -> str:

@@ -77,6 +77,10 @@ class DeferredModel(Model):
         self.complete(name)
         super().__setattr__(name, val)
 
+    def __delattr__(self, name: str) -> None:
+        self.complete(name)
+        super().__delattr__(name)
+
     def component(self, name_or_object: Any) -> Any:
         if isinstance(name_or_object, str):
             self.complete(name_or_object)

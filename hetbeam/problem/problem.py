@@ -91,8 +91,19 @@ class Problem:
         program = self.program
         if self.shortcuts.objective_fits_kernel and program.cost[self.integers].any():
             return float(abs(program.cost[self.integers]).max())
+        return float(self._likely_terms.max(initial=0)) or 1.0
+
+    @property
+    def least_term(self) -> float:
+        """The size of the objective's smallest term at a likely plan, or 0 if it has none."""
+        terms = self._likely_terms
+        return float(terms[terms > 0].min(initial=terms.max(initial=0)))
+
+    @cached_property
+    def _likely_terms(self) -> np.ndarray:
+        program = self.program
         basis = substitution(self.radio, program, program.lower, program.lower < program.upper).basis
-        return float(abs(basis.T @ program.cost).max(initial=0)) or 1.0
+        return abs(basis.T @ program.cost)
 
     @property
     def stored_columns(self) -> list[int]:

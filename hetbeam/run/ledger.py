@@ -11,6 +11,7 @@ from hetbeam.proof.verification import Plan, verified_again
 
 PRECISION = 1e-7  # a relative gap this small counts as closed, so that a gap of 0 can be asked for
 ROUND_OFF = 1e-13  # of the objective: a gap that no arithmetic can close
+LEAST_SPAN = 1e-4  # of the objective's least term: no relative gap could close at an optimum of 0
 # Verification allows 1e-6 on each row, so a plan may lie a little below a true bound. More refutes the bound.
 REFUTING_GAP = 1e-4  # of the span
 REFUTING_ROUND_OFF = 1e-9  # of the objective, for a span near 0
@@ -24,6 +25,7 @@ class Ledger:
 
     def __init__(self, problem: Problem, gap: float, abs_gap: float) -> None:
         self._problem, self._gap, self._abs_gap = problem, gap, abs_gap
+        self._largest_cost = float(abs(problem.program.cost).max())
         self._plan: Plan | None = None
         self._proven = [-inf]  # rising, so that the last one can be withdrawn
         self._claimed = -inf
@@ -116,7 +118,10 @@ class Ledger:
     @property
     def span(self) -> float:
         """The size that gaps are relative to."""
-        return abs(self.objective - self._problem.floor)
+        span = abs(self.objective - self._problem.floor)
+        if span < LEAST_SPAN * self._largest_cost:  # the likely terms take time, so ask only then
+            return max(span, LEAST_SPAN * self._problem.least_term)
+        return span
 
     @property
     def tolerance(self) -> float:

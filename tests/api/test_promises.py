@@ -16,6 +16,7 @@ from reference import case, sinr_through
 import hetbeam
 from hetbeam.api import trials
 from hetbeam.decomposition.oracles.choice import open_oracle
+from hetbeam.extensions import solar
 from hetbeam.models import build_subproblem
 from hetbeam.models.container import NetworkBlock
 from hetbeam.models.misocp import add_beams
@@ -124,6 +125,11 @@ def test_a_plan_of_a_copy_that_lost_a_row_is_not_taken():
     assert outcome.plan and not run.ledger.plan and "'quiet'" in run.ledger.faults[0]
 
 
+def test_an_extension_may_delete_rows_that_were_not_built_yet():
+    result = hetbeam.solve(NETWORK, extend=lambda model, _: delattr(model, "sinr"))
+    assert (result.status, result.active) == ("optimal", [])
+
+
 def test_a_built_model_can_be_switched_off_and_on_as_a_block():
     model = hetbeam.build(NETWORK)
     model.other = hetbeam.build(small_network(1))
@@ -213,6 +219,46 @@ def test_a_solve_with_no_time_has_a_finite_bound_and_blames_the_limit(method, ex
     assert "inexact" not in " ".join(result.notes)
 
 
+@pytest.mark.parametrize("method", ["auto", "benders"])
+def test_an_optimum_of_zero_is_proven(method):
+    sunny = partial(solar.extend, sell_price=0, harvest_w=dict.fromkeys(NETWORK.station_names, 20.0))
+    result = hetbeam.solve(NETWORK, extend=sunny, method=method)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(0, abs=1e-7))
+
+
+def test_a_station_whose_only_user_has_a_rewritten_row_may_still_radiate():
+    network = small_network(1, 3, 2, sinr_db=0, station_cells=list("aab"), user_cells=list("ba"))
+    model = hetbeam.build(network.with_uncertainty(0.02))
+    model.sinr["u0"].deactivate()
+    model.own = pyo.Constraint(expr=sum(model.covariance_re["s2", n, "s2", n, "u0"] for n in (0, 1)) >= 0.5)
+    model.least = pyo.Constraint(expr=model.radiated["s2"] >= 0.1)
+    tree, conic = hetbeam.solve(model), hetbeam.solve(model, subproblem="clarabel")
+    assert (tree.status, tree.objective) == ("optimal", pytest.approx(conic.objective, rel=1e-4))
+
+
+def test_links_of_which_one_user_has_none_left_under_a_budget():
+    network = hetbeam.generate(5, 3, sinr_db=0, seed=1)
+    order = (abs(network.channel) ** 2).reshape(5, 2, 3).sum(axis=1).argsort(axis=0)
+    dear = (f"s{order[-1, 2]}", "u2")
+    links = [*((f"s{l}", f"u{k}") for k in (0, 1) for l in order[:3, k]), dear]
+
+    def solve(price, budget=1e3, **how):
+        m = hetbeam.build(network)
+        m.active.fix(1)
+        m.used = pyo.Var(links, within=pyo.Binary)
+
+        @m.Constraint(links)
+        def link(m, s, u):
+            return sum(w[s, n, u] ** 2 for w in (m.beam_re, m.beam_im) for n in (0, 1)) <= 20 * m.used[s, u]
+
+        m.budget = pyo.Constraint(expr=sum(m.radiated.values()) <= budget)
+        m.power.expr += price * m.used[dear]
+        return hetbeam.solve(m, gap=1e-6, **how)
+
+    budget = np.mean([solve(price).radiated_w.sum() for price in (-1, 1)])
+    assert solve(1, budget).objective == pytest.approx(solve(1, budget, method="benders").objective)
+
+
 def test_a_solvers_own_limit_is_named_as_that():
     network = hetbeam.generate(5, 3)
     result = hetbeam.solve(network, solver="scip", solver_options={"limits/time": 0})
@@ -277,6 +323,13 @@ def test_an_interrupted_explanation_says_only_what_it_found(monkeypatch, after):
         assert "was interrupted" in result.explanation[-1]
     else:
         assert result.target_drop_db >= whole.target_drop_db
+
+
+def test_a_gap_that_a_reward_on_radiated_leaves_is_not_blamed_on_solvers():
+    model = hetbeam.build(NETWORK)
+    model.power.expr -= 9 * model.radiated["s0"]
+    result = hetbeam.solve(model, method="benders")
+    assert result.stop_reason == "stalled" and "rewards 'radiated'" in result.notes[-1]
 
 
 def test_a_rule_is_not_blamed_for_a_user_out_of_reach():

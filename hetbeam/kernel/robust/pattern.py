@@ -23,11 +23,12 @@ class RobustPattern:
     ) -> None:
         self.nominal, self.rows, self.awake = nominal, rows, awake
         owner = np.repeat(np.arange(len(awake)), nominal.antennas)
-        sends = (awake & (nominal.cap > 0))[owner] & (
-            nominal.station_cell[owner, None] == nominal.user_cell
-        ).any(1)
+        may_radiate = (awake & (nominal.cap > 0))[
+            owner
+        ]  # perhaps to a user whose row is not the standard one
+        sends = may_radiate & (nominal.station_cell[owner, None] == nominal.user_cell).any(1)
         room = rows.room(nominal, awake)
-        is_limit = (rows.diagonal[:, sends] >= 0).all(axis=1)
+        is_limit = (rows.diagonal[:, may_radiate] >= 0).all(axis=1)
         broken = is_limit & (room < -CANCELLATION * (abs(rows.limit) + abs(rows.wake) @ awake))
         self.breaks_a_row = bool(broken.any())
         sends &= ~rows.diagonal[is_limit & (room == 0)].any(axis=0)
