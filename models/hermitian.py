@@ -90,6 +90,7 @@ class HermitianPSDData(BlockData):
 
 
 HermitianPSD: Any = globals()["HermitianPSD"]  # the decorator above defines it
+HermitianPSD.__doc__ = HermitianPSDData.__doc__
 
 
 def psd_constraint(model: Any, *index: Any) -> Callable[[Callable[..., Matrix]], None]:

@@ -34,10 +34,17 @@ def export(
     active: Collection[str] | None = None,
     extend: Extension | Iterable[Extension] = (),
 ) -> None:
-    """Write `part` (`full`, `subproblem` or `master`) in the format of the path's suffix.
+    """Write a model for another tool.
 
     Variables and the objective keep their physical units. Rows are scaled, and cones have the form that
-    solvers recognise. `active` is the subproblem's pattern. An NL file gets its names in .row and .col files.
+    solvers recognise.
+
+    Args:
+        problem: A `Network`, a network file or a built model.
+        path: An .lp, .mps or .nl file. An NL file gets its names in .row and .col files.
+        part: `full`, `subproblem` or `master`.
+        active: Names of the stations that are awake in the subproblem.
+        extend: Extensions to apply first, as in `solve`.
     """
     path = Path(path)
     suffix = check_suffix(path, (".lp", ".mps", ".nl"), "model")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from math import inf, isfinite
 
-from hetbeam.network.result import SolverRecord, Status, Verdict
+from hetbeam.network.result import AuditVerdict, SolverRecord, Status
 from hetbeam.proof.verification import Plan
 from hetbeam.run.ledger import Ledger
 
@@ -38,7 +38,7 @@ class Claim:
         record.verified_objective = self.plan.objective if self.plan else None
 
 
-def assess(claim: Claim, ours: Ledger, audited: Ledger) -> tuple[Verdict, str | None]:
+def assess(claim: Claim, ours: Ledger, audited: Ledger) -> tuple[AuditVerdict, str | None]:
     """A verdict, and the reason for a bad one. `ours` is the solve's ledger, and `audited` the audit's."""
     best = min(ours, audited, key=lambda ledger: ledger.objective)
     allowed = max(ours.tolerance, SLACK * best.span) if best.plan else 0.0

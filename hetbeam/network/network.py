@@ -141,6 +141,7 @@ class Network:
 
     @property
     def noise_w(self) -> np.ndarray:
+        """Each user's noise power in W."""
         return 10 ** (self.noise_dbm / 10 - 3)
 
     @property

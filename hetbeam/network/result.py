@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
-Verdict = Literal["confirmed", "unconfirmed", "inexact", "refuted", "failed"]
+AuditVerdict = Literal["confirmed", "unconfirmed", "inexact", "refuted", "failed"]
 
 
 class Stop(StrEnum):
@@ -65,7 +65,7 @@ class SolverRecord:
     bound: float | None = None
     active: list[str] | None = None  # in its plan, if that could be verified
     verified_objective: float | None = None  # of the best beams for those stations
-    verdict: Verdict | None = None
+    verdict: AuditVerdict | None = None
     objection: str | None = None  # the reason for a bad verdict
 
 

@@ -72,8 +72,39 @@ def import_channel(
 ) -> Network:
     """Make a network from a file of channels or gains, or from an array, and print what was understood.
 
-    The arguments are the flags of `hetbeam import`. Stations get the paper's power model by default,
-    and a table's column overrides an argument. The network remembers the array's layout for `save_result`.
+    Stations get the paper's power model by default. The network remembers the array's layout, so that
+    `save_result` can write beams in it. docs/importing.md describes the formats.
+
+    Args:
+        source: A .mat, .npy, .npz, HDF5, Excel, CSV or Octave file, or an array.
+        axes: The array's axes in order, such as `antenna,user,station`.
+        preset: A tool's axes and convention, such as `deepmimo` or `sionna`.
+        convention: `hHx` if a user receives hᴴx, or `Hx` if there is no conjugate.
+        variable: The channel's name in the file.
+        imaginary: A variable or a file that holds the imaginary part.
+        values: What real entries are: `amplitude`, `power`, `gain-db` or `loss-db`.
+        scale_db: Added to every link's gain.
+        fading: `rayleigh` draws a channel from real gains.
+        seed: Of the fading and the samples.
+        index: The draw to take, counted from 0.
+        subcarrier: The subcarrier to take.
+        receiver: The receive antenna to take.
+        users: The positions of the users to keep.
+        stations: The positions of the stations to keep.
+        sample_users: Keep this many users, at random.
+        sample_stations: Keep this many stations, at random.
+        antennas: One count, or one for each station, if the axes do not show it.
+        sinr_db: Each user's target.
+        noise_dbm: Each user's noise power.
+        max_power_w: Each station's cap.
+        active_w: What each station draws awake.
+        sleep_w: What each station draws asleep.
+        efficiency: Of each station's amplifier.
+        station_table: A file with a row of values for each station. A column overrides its argument.
+        user_table: The same for users.
+        transmission: `coherent` or `noncoherent`.
+        uncertainty: Each user's error radius, as a share of their channel's norm.
+        quiet: Do not print the summary.
     """
     names, tool, convention = _check_layout(axes, preset, convention)
     values = check_values(values)
