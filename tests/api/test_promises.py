@@ -328,6 +328,8 @@ def test_an_interrupted_explanation_says_only_what_it_found(monkeypatch, after):
 def test_a_gap_that_a_reward_on_radiated_leaves_is_not_blamed_on_solvers():
     model = hetbeam.build(NETWORK)
     model.power.expr -= 9 * model.radiated["s0"]
+    beams = [w for part in (model.beam_re, model.beam_im) for w in part["s0", :, :]]
+    model.quiet = pyo.Constraint(expr=sum(w**2 for w in beams) <= 1)
     result = hetbeam.solve(model, method="benders")
     assert result.stop_reason == "stalled" and "rewards 'radiated'" in result.notes[-1]
 
