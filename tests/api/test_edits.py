@@ -464,7 +464,10 @@ TINY = small_network(3, 2, 2)
 @pytest.mark.parametrize(
     ("expression", "rule"),
     [
-        (lambda m: pyo.log(1 + m.radiated["s0"]) <= np.log(1.3), lambda p: p.at_most(p.radiated[0], 0.3)),
+        (
+            lambda m: pyo.log(1 + m.radiated["s0"]) + m.radiated["s0"] <= np.log(1.3) + 0.3,
+            lambda p: p.at_most(p.radiated[0], 0.3),
+        ),
         (
             lambda m: m.active["s1"] * m.radiated["s0"] <= 0.3,
             lambda p: p.at_most(p.active[1] * p.radiated[0], 0.3),
