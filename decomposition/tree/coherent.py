@@ -1,11 +1,11 @@
-"""The engine for coherent networks: the duality kernel's cuts, the power rows' prices and the screen."""
+"""The engine for coherent networks: the duality kernel's cuts, the power rows' prices and the sieve."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from hetbeam.decomposition.tree.compiled.dive import HEADROOM, dive
-from hetbeam.decomposition.tree.compiled.enumeration import make_screen
+from hetbeam.decomposition.tree.compiled.enumeration import make_sieve
 from hetbeam.decomposition.tree.compiled.moves import compile_moves, estimate_moves
 from hetbeam.decomposition.tree.compiled.node import make_stations
 from hetbeam.decomposition.tree.compiled.pricing import make_pricing
@@ -30,7 +30,7 @@ class CoherentEngine(Engine):
         self.kernel = make_kernel(units.problem, units.receivers)
         self.stations = make_stations(problem, rows, units)
         self.pricing = make_pricing(units, problem.wake_cost)
-        self.screen = make_screen(problem, rows.group, units)
+        self.sieve = make_sieve(problem, rows.group, units)
         self.size = size = len(problem.target) + len(units.owner)
         inversion_s = 24 * len(self.kernel.grams) * size**3 / FLOPS
         self.evaluation_s = 5e-6 + inversion_s + 12 * len(problem.channel) * size**2 / FLOPS
@@ -57,7 +57,7 @@ class CoherentEngine(Engine):
         self, stack: np.ndarray, size: int, cutoff: float, max_work: float, max_nodes: int
     ) -> tuple[int, bool, int, float, float]:
         return dive(
-            self.kernel, self.stations, self.pricing, self.screen, stack, size, cutoff, max_work, max_nodes
+            self.kernel, self.stations, self.pricing, self.sieve, stack, size, cutoff, max_work, max_nodes
         )
 
     def estimate_moves(

@@ -66,8 +66,8 @@ def test_it_finds_what_enumeration_finds(seed):
 
 @seeded(40)
 @given(seeds)
-def test_screening_never_loses_the_optimum_when_antennas_are_scarce(seed):
-    # At high targets the screen's bound is nearly exact, and the runner-up leaves it no slack.
+def test_the_sieve_never_loses_the_optimum_when_antennas_are_scarce(seed):
+    # At high targets the sieve's bound is nearly exact, and the runner-up leaves it no slack.
     rng = np.random.default_rng(seed)
     problem = replace(random_problem(rng, 7, rng.integers(2, 7)), station_cell=np.zeros(7, int))
     problem = replace(
@@ -82,7 +82,7 @@ def test_screening_never_loses_the_optimum_when_antennas_are_scarce(seed):
     assert [outcome.objective, outcome.bound] == pytest.approx([costs.min()] * 2, rel=1e-8)
 
 
-def test_a_deep_screen_finds_what_enumeration_finds():
+def test_a_deep_sieve_finds_what_enumeration_finds():
     problem = scattered(1, 13, 8, 30.0)
     best = least_cost(
         problem, (np.isin(np.arange(13), chosen) for chosen in itertools.combinations(range(13), 4))

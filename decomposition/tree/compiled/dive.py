@@ -8,9 +8,9 @@ from hetbeam.decomposition.tree.compiled.bounding import fix_by_reduced_cost, ra
 from hetbeam.decomposition.tree.compiled.branching import branch, score_stations
 from hetbeam.decomposition.tree.compiled.enumeration import (
     MAX_SURVIVORS,
-    Screen,
+    Sieve,
     find_survivors,
-    patterns_to_screen,
+    patterns_to_sieve,
 )
 from hetbeam.decomposition.tree.compiled.node import (
     AWAKE,
@@ -44,7 +44,7 @@ TOLERANCE = 0.15  # in log SINR. The bound's error is of the second order.
 LEAF_TOLERANCE = 1e-5
 LEAF_ERROR = 1e-3  # in a cap or a power row, at which a leaf is left to the exact solve
 NODE_OVERLOAD = 0.1  # of a power row, beyond which a node's relaxed cost says too little to stop at
-PATTERNS_PER_STEP = 700.0  # screening these takes about as long as one evaluation
+PATTERNS_PER_STEP = 700.0  # sieving these takes about as long as one evaluation
 
 
 @entry_point
@@ -52,7 +52,7 @@ def dive(
     kernel: Kernel,
     stations: Stations,
     pricing: Pricing,
-    screen: Screen,
+    sieve: Sieve,
     stack: np.ndarray,
     size: int,
     cutoff: float,
@@ -73,12 +73,12 @@ def dive(
             size, nodes = size - 1, nodes + 1
             continue
         relaxed = node.head[RELAXED] > 0
-        patterns = patterns_to_screen(screen, stations, node)
+        patterns = patterns_to_sieve(sieve, stations, node)
         if patterns:
             work += 1 + patterns / PATTERNS_PER_STEP
-            survivors = find_survivors(screen, stations, node, cutoff)
+            survivors = find_survivors(sieve, stations, node, cutoff)
             if survivors >= 0:
-                _push_survivors(screen, stations, stack, size - 1, survivors)
+                _push_survivors(sieve, stations, stack, size - 1, survivors)
                 size, nodes, closed = size - 1 + survivors, nodes + 1, min(closed, cutoff)
                 continue
         if relaxed and free:
@@ -157,11 +157,11 @@ def _rescale(stations: Stations, node: Node, c: float, total: float) -> tuple[fl
 
 
 @merged
-def _push_survivors(screen: Screen, stations: Stations, stack: np.ndarray, top: int, survivors: int) -> None:
+def _push_survivors(sieve: Sieve, stations: Stations, stack: np.ndarray, top: int, survivors: int) -> None:
     """Replace the top node by one leaf for each survivor. Propagation puts the other stations to sleep."""
     for number in range(survivors - 1, -1, -1):
         copy_as_child(stack, top, top + number)
         leaf, depth = unpack(stack[top + number], stations), 0
-        while screen.survivors[number, depth] >= 0:
-            leaf.state[screen.survivors[number, depth]] = AWAKE
+        while sieve.survivors[number, depth] >= 0:
+            leaf.state[sieve.survivors[number, depth]] = AWAKE
             depth += 1

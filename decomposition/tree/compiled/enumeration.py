@@ -1,4 +1,4 @@
-"""Screen every completion of a node, by updates of low rank, when antennas are as scarce as can be.
+"""Sieve every completion of a node, by updates of low rank, when antennas are as scarce as can be.
 
 If ρ = 1 − Σₖ 1/(1 + γₖ) is positive, then θ ≥ tr(ΩG⁻¹), with Ω = ρ diag(1 + γ) and G = Σₗ aₗHₗᴴHₗ/priceₗ.
 Scale the channel to F = √κ X^½HΩ^−½ and let M = (I + FᴴF)⁻¹ over the awake antennas: θ ≥ κ tr M.
@@ -23,13 +23,13 @@ MAX_ANTENNAS = 256
 MAX_DEPTH = 12
 MAX_SURVIVORS = 32
 SPARE_ANTENNAS = 2  # beyond the users' number, the relaxation is the better bound
-# The most completions that are worth a screen: before the node's relaxation is tried, and after. The
-# second row is for nodes with more antennas than users, where the screen is looser.
+# The most completions that are worth a sieve: before the node's relaxation is tried, and after. The
+# second row is for nodes with more antennas than users, where the sieve is looser.
 REACH = np.array([[3e3, 1e5], [250.0, 2500.0]])
 SHARPNESS = 50.0  # κ over the amplifier power that the cutoff leaves
 
 
-class Screen(NamedTuple):
+class Sieve(NamedTuple):
     """The scaled channel, and one thread's scratch space. A slot is a station's place in T and U."""
 
     users: int
@@ -52,7 +52,7 @@ class Screen(NamedTuple):
     survivors: np.ndarray  # the stations that each adds, ended by −1
 
 
-def make_screen(problem: KernelProblem, group: np.ndarray, units: Units) -> Screen:
+def make_sieve(problem: KernelProblem, group: np.ndarray, units: Units) -> Sieve:
     rho = 1 - np.sum(1 / (1 + problem.target)) - 1e-12
     applies = rho > 0.05 and len(problem.channel) <= MAX_ANTENNAS and np.ptp(problem.user_cell) == 0
     size = len(problem.channel) if applies else 0
@@ -65,7 +65,7 @@ def make_screen(problem: KernelProblem, group: np.ndarray, units: Units) -> Scre
     widest = np.zeros(group.max() + 1, np.int64)
     np.maximum.at(widest, group, problem.antennas)
     block = min(size, widest.max())
-    return Screen(
+    return Sieve(
         users=len(problem.target),
         cost=np.array(problem.wake_cost, float),
         most_draw=units.most_draw,
@@ -88,144 +88,142 @@ def make_screen(problem: KernelProblem, group: np.ndarray, units: Units) -> Scre
 
 
 @merged
-def patterns_to_screen(screen: Screen, stations: Stations, node: Node) -> float:
+def patterns_to_sieve(sieve: Sieve, stations: Stations, node: Node) -> float:
     """The number of the node's completions, or 0 if they are better left to the tree."""
-    if not len(screen.products):
+    if not len(sieve.products):
         return 0.0
     patterns, depth, antennas = 1.0, 0, 0
-    for group in range(len(screen.quota)):
+    for group in range(len(sieve.quota)):
         if node.least[group] < node.most[group]:
             return 0.0
-        screen.quota[group] = quota = int(node.most[group]) - stations.counts[group, 1]
+        sieve.quota[group] = quota = int(node.most[group]) - stations.counts[group, 1]
         for chosen in range(quota):
             patterns *= (stations.counts[group, 2] - chosen) / (chosen + 1)
         depth += quota
-        antennas += quota * screen.widest[group]
+        antennas += quota * sieve.widest[group]
     for l in range(len(node.state)):
-        antennas += (node.state[l] == AWAKE) * (screen.first_antenna[l + 1] - screen.first_antenna[l])
-    fits = 0 < depth <= MAX_DEPTH and antennas <= screen.users + SPARE_ANTENNAS
+        antennas += (node.state[l] == AWAKE) * (sieve.first_antenna[l + 1] - sieve.first_antenna[l])
+    fits = 0 < depth <= MAX_DEPTH and antennas <= sieve.users + SPARE_ANTENNAS
     is_due = node.head[RELAXED] > 0 or node.head[STEPS] == 0
-    reach = REACH[int(antennas > screen.users), int(node.head[RELAXED])]
+    reach = REACH[int(antennas > sieve.users), int(node.head[RELAXED])]
     return patterns if fits and is_due and patterns <= reach else 0.0
 
 
 @compiled
-def find_survivors(screen: Screen, stations: Stations, node: Node, cutoff: float) -> int:
+def find_survivors(sieve: Sieve, stations: Stations, node: Node, cutoff: float) -> int:
     """List the completions that may cost less than `cutoff`. Returns their number, or −1 for too many."""
-    awake, slots = _fill_slots(screen, node)
+    awake, slots = _fill_slots(sieve, node)
     picks, to_come, cheapest, budget = 0, 0, np.inf, cutoff
-    for group in range(len(screen.quota)):
-        picks += screen.quota[group]
-        to_come += screen.quota[group] * screen.widest[group]
+    for group in range(len(sieve.quota)):
+        picks += sieve.quota[group]
+        to_come += sieve.quota[group] * sieve.widest[group]
     for slot in range(slots):
-        cost = screen.cost[screen.station[slot]]
+        cost = sieve.cost[sieve.station[slot]]
         budget, cheapest = (budget - cost, cheapest) if slot < awake else (budget, min(cheapest, cost))
     budget -= picks * cheapest
-    screen.totals[:, 2] = capped = (1 + 1e-9) * _capped_power(screen, awake, slots, picks)
+    sieve.totals[:, 2] = capped = (1 + 1e-9) * _capped_power(sieve, awake, slots, picks)
     if min(budget, capped) <= 0:
         return 0
     kappa = SHARPNESS * min(budget, capped)
-    rounding = _load_products(screen, slots, kappa)
+    rounding = _load_products(sieve, slots, kappa)
     if not rounding < 0.5 / SHARPNESS:
         return -1
     for slot in range(slots):
-        screen.candidates[0, slot] = slot
-    trace, top = float(screen.users), np.int64(0)  # a literal 0 would compile the callees twice
+        sieve.candidates[0, slot] = slot
+    trace, top = float(sieve.users), np.int64(0)  # a literal 0 would compile the callees twice
     for slot in range(awake):
-        trace -= _wake(screen, top, top, slot, slots, top > 0)
-    screen.totals[0, 0], screen.totals[0, 1] = trace - to_come - rounding, budget
-    _shortlist(screen, stations, top, top, awake, slots, kappa, cheapest)
-    return _walk(screen, stations, picks, kappa, cheapest)
+        trace -= _wake(sieve, top, top, slot, slots, top > 0)
+    sieve.totals[0, 0], sieve.totals[0, 1] = trace - to_come - rounding, budget
+    _shortlist(sieve, stations, top, top, awake, slots, kappa, cheapest)
+    return _walk(sieve, stations, picks, kappa, cheapest)
 
 
 @merged
-def _fill_slots(screen: Screen, node: Node) -> tuple[int, int]:
+def _fill_slots(sieve: Sieve, node: Node) -> tuple[int, int]:
     """The awake stations and then the free ones, most useful first. Returns where each kind ends."""
     slots: Any = np.int64(0)  # a literal 0 would compile what it is passed to twice
     for l in range(len(node.state)):
         if node.state[l] == AWAKE:
-            screen.station[slots] = l
+            sieve.station[slots] = l
             slots += 1
     awake = slots
     for l in range(len(node.state)):
         if node.state[l] == FREE:
             slot = slots
-            while slot > awake and node.pull[screen.station[slot - 1]] < node.pull[l]:
-                screen.station[slot] = screen.station[slot - 1]
+            while slot > awake and node.pull[sieve.station[slot - 1]] < node.pull[l]:
+                sieve.station[slot] = sieve.station[slot - 1]
                 slot -= 1
-            screen.station[slot] = l
+            sieve.station[slot] = l
             slots += 1
     row = 0
     for slot in range(slots):
-        l = screen.station[slot]
-        for antenna in range(screen.first_antenna[l], screen.first_antenna[l + 1]):
-            screen.antenna[row] = antenna
+        l = sieve.station[slot]
+        for antenna in range(sieve.first_antenna[l], sieve.first_antenna[l + 1]):
+            sieve.antenna[row] = antenna
             row += 1
-        screen.first_row[slot + 1] = row
+        sieve.first_row[slot + 1] = row
     return awake, slots
 
 
 @merged
-def _capped_power(screen: Screen, awake: int, slots: int, picks: int) -> float:
+def _capped_power(sieve: Sieve, awake: int, slots: int, picks: int) -> float:
     """The most that a completion's amplifiers can draw."""
     total = largest = 0.0
     for slot in range(slots):
-        power = screen.most_draw[screen.station[slot]]
+        power = sieve.most_draw[sieve.station[slot]]
         total, largest = (total + power, largest) if slot < awake else (total, max(largest, power))
-    return min(total + picks * largest, screen.most_power)
+    return min(total + picks * largest, sieve.most_power)
 
 
 @merged
-def _load_products(screen: Screen, slots: int, kappa: float) -> float:
+def _load_products(sieve: Sieve, slots: int, kappa: float) -> float:
     """T = U = FFᴴ, for M = I. Returns an allowance for the rounding in tr M."""
-    rows, total = screen.first_row[slots], 0.0
+    rows, total = sieve.first_row[slots], 0.0
     for i in range(rows):
         for j in range(i & -COMPLEXES, rows):
-            screen.t[i, j] = screen.u[i, j] = kappa * item(
-                screen.products, screen.antenna[i], screen.antenna[j]
-            )
-        total += screen.t[i, i].real
+            sieve.t[i, j] = sieve.u[i, j] = kappa * item(sieve.products, sieve.antenna[i], sieve.antenna[j])
+        total += sieve.t[i, i].real
     return 1e-9 + 4e-15 * total
 
 
 @merged
-def _walk(screen: Screen, stations: Stations, picks: int, kappa: float, cheapest: float) -> int:
+def _walk(sieve: Sieve, stations: Stations, picks: int, kappa: float, cheapest: float) -> int:
     """Depth first through the shortlists, each station followed only by later ones."""
-    cursor, totals, depth, found = screen.cursor, screen.totals, np.int64(0), 0
+    cursor, totals, depth, found = sieve.cursor, sieve.totals, np.int64(0), 0
     while depth >= 0:
         tried, count = cursor[depth, 0], cursor[depth, 1]
         if count - tried < picks - depth:
             depth -= 1
             if depth >= 0:
-                screen.quota[stations.group[_picked(screen, depth)]] += 1
+                sieve.quota[stations.group[_picked(sieve, depth)]] += 1
             continue
         cursor[depth, 0] += 1
         if depth == picks - 1:
             if found == MAX_SURVIVORS:
                 return -1
             for level in range(picks):
-                screen.survivors[found, level] = _picked(screen, level)
-            screen.survivors[found, picks] = -1
+                sieve.survivors[found, level] = _picked(sieve, level)
+            sieve.survivors[found, picks] = -1
             found += 1
             continue
-        l = _picked(screen, depth)
-        screen.quota[stations.group[l]] -= 1
-        drop = _wake(screen, depth, depth + 1, tried, count, depth == picks - 2)
-        totals[depth + 1, 0] = totals[depth, 0] - drop + screen.widest[stations.group[l]]
-        totals[depth + 1, 1] = totals[depth, 1] - screen.cost[l] + cheapest
-        _shortlist(screen, stations, depth, depth + 1, tried + 1, count, kappa, cheapest)
+        l = _picked(sieve, depth)
+        sieve.quota[stations.group[l]] -= 1
+        drop = _wake(sieve, depth, depth + 1, tried, count, depth == picks - 2)
+        totals[depth + 1, 0] = totals[depth, 0] - drop + sieve.widest[stations.group[l]]
+        totals[depth + 1, 1] = totals[depth, 1] - sieve.cost[l] + cheapest
+        _shortlist(sieve, stations, depth, depth + 1, tried + 1, count, kappa, cheapest)
         depth += 1
     return found
 
 
 @merged
-def _picked(screen: Screen, depth: int) -> int:
-    return screen.station[screen.candidates[depth, screen.cursor[depth, 0] - 1]]
+def _picked(sieve: Sieve, depth: int) -> int:
+    return sieve.station[sieve.candidates[depth, sieve.cursor[depth, 0] - 1]]
 
 
 @inlined
 def _shortlist(
-    screen: Screen,
+    sieve: Sieve,
     stations: Stations,
     source: int,
     depth: int,
@@ -235,24 +233,24 @@ def _shortlist(
     cheapest: float,
 ) -> None:
     """Keep, of the candidates at depth `source`, those that can still be part of a good pattern."""
-    kept, top = 0, depth * len(screen.products)
+    kept, top = 0, depth * len(sieve.products)
     for index in range(first, last):
-        slot = item(screen.candidates, source, index)
-        l = screen.station[slot]
+        slot = item(sieve.candidates, source, index)
+        l = sieve.station[slot]
         group = stations.group[l]
-        trace = screen.totals[depth, 0] - _trace_drop(screen, top, slot) + screen.widest[group]
-        limit = min(screen.totals[depth, 1] - screen.cost[l] + cheapest, screen.totals[depth, 2])
+        trace = sieve.totals[depth, 0] - _trace_drop(sieve, top, slot) + sieve.widest[group]
+        limit = min(sieve.totals[depth, 1] - sieve.cost[l] + cheapest, sieve.totals[depth, 2])
         hopeless = kappa * max(trace, 0.0) >= limit
-        screen.candidates[depth, kept] = slot
-        kept += (screen.quota[group] > 0) & (not hopeless)
-    screen.cursor[depth, 0], screen.cursor[depth, 1] = 0, kept
+        sieve.candidates[depth, kept] = slot
+        kept += (sieve.quota[group] > 0) & (not hopeless)
+    sieve.cursor[depth, 0], sieve.cursor[depth, 1] = 0, kept
 
 
 @merged
-def _trace_drop(screen: Screen, top: int, slot: int) -> float:
+def _trace_drop(sieve: Sieve, top: int, slot: int) -> float:
     """tr((I + T)⁻¹U) on one station's block: what waking it takes from tr M."""
-    t, u, a = screen.t, screen.u, screen.first_row[slot]
-    size, row = screen.first_row[slot + 1] - a, top + a
+    t, u, a = sieve.t, sieve.u, sieve.first_row[slot]
+    size, row = sieve.first_row[slot + 1] - a, top + a
     if size == 2:
         t00, t01, t11 = 1 + item(t, row, a).real, item(t, row, a + 1), 1 + item(t, row + 1, a + 1).real
         u00, u01, u11 = item(u, row, a).real, item(u, row, a + 1), item(u, row + 1, a + 1).real
@@ -260,19 +258,19 @@ def _trace_drop(screen: Screen, top: int, slot: int) -> float:
         return (u00 * t11 + u11 * t00 - 2 * cross) / (t00 * t11 - t01.real * t01.real - t01.imag * t01.imag)
     for i in range(size):
         for j in range(i, size):
-            screen.blocks[0, i, j], screen.blocks[1, i, j] = item(t, row + i, a + j), item(u, row + i, a + j)
-        screen.blocks[0, i, i] += 1
-    return trace_of_quotient(screen.blocks[0], screen.blocks[1], size)
+            sieve.blocks[0, i, j], sieve.blocks[1, i, j] = item(t, row + i, a + j), item(u, row + i, a + j)
+        sieve.blocks[0, i, i] += 1
+    return trace_of_quotient(sieve.blocks[0], sieve.blocks[1], size)
 
 
 @inlined
-def _wake(screen: Screen, depth: int, deeper: int, index: int, count: int, blocks_only: bool) -> float:
+def _wake(sieve: Sieve, depth: int, deeper: int, index: int, count: int, blocks_only: bool) -> float:
     """Wake a candidate: write T and U of the later candidates at depth `deeper`. Returns the drop in tr M."""
-    t, u, first_row = screen.t, screen.u, screen.first_row
-    source, goal = depth * len(screen.products), deeper * len(screen.products)
+    t, u, first_row = sieve.t, sieve.u, sieve.first_row
+    source, goal = depth * len(sieve.products), deeper * len(sieve.products)
     slot, end = (
-        item(screen.candidates, depth, index),
-        first_row[item(screen.candidates, depth, count - 1) + 1],
+        item(sieve.candidates, depth, index),
+        first_row[item(sieve.candidates, depth, count - 1) + 1],
     )
     drop = 0.0
     for a in range(first_row[slot], first_row[slot + 1]):
@@ -280,7 +278,7 @@ def _wake(screen: Screen, depth: int, deeper: int, index: int, count: int, block
         scale, own = 1 / (1 + item(t, pivot, a).real), item(u, pivot, a).real
         drop += scale * own
         for later in range(index, count):
-            other = item(screen.candidates, depth, later)
+            other = item(sieve.candidates, depth, later)
             stop = first_row[other + 1] if blocks_only and later > index else end
             for i in range(max(a + 1, first_row[other]), first_row[other + 1]):
                 ta, ua = item(t, pivot, i), item(u, pivot, i)
