@@ -23,7 +23,16 @@ def rows(model: Any) -> list[Any]:
 
 
 def on_integers_alone(row: Any) -> bool:
-    return row.ctype is pyo.Constraint and all(v.is_integer() for v in variables_in(row.expr))
+    return row.ctype is pyo.Constraint and not _holds_a_continuous_variable(row.expr)
+
+
+def _holds_a_continuous_variable(node: Any) -> bool:
+    """It stops at the first, so a long row on the beams costs nothing."""
+    if not hasattr(node, "is_variable_type"):  # a number
+        return False
+    if node.is_variable_type():
+        return not node.is_integer()
+    return node.is_expression_type() and any(map(_holds_a_continuous_variable, node.args))
 
 
 def taken_name(model: Any, parts: Iterable[str] = tuple(_OWN_NAMES)) -> str | None:

@@ -44,7 +44,7 @@ class ConicOracle(Oracle):
 
     def solve(self, pattern: np.ndarray, cutoff: float = inf) -> Outcome:
         problem, awake = self.problem, self.problem.awake(pattern)
-        outcome = Outcome(self.maker.from_duals(np.zeros(len(problem.program.b)), pattern))
+        outcome = Outcome(self._without_duals)
         origin, free = self.restriction.at(pattern)
         for stretch in STRETCHES:
             answer = self._solve(problem, problem.program, origin, free, stretch)
@@ -115,6 +115,13 @@ class ConicOracle(Oracle):
         return None if y is None else transfer_duals(relaxed.program, y, self.problem.program)
 
     # From duals to a bound
+
+    @cached_property
+    def _without_duals(self) -> Certificate:
+        """What a multiplier of 0 proves. It gives the master a floor even if the solver fails."""
+        problem = self.problem
+        everything_on = np.clip(1.0, problem.lower, problem.upper)[problem.integers]
+        return self.maker.from_duals(np.zeros(len(problem.program.b)), everything_on)
 
     def _add_duals(self, outcome: Outcome, y: np.ndarray, pattern: np.ndarray, is_ray: bool) -> None:
         """Add the cuts of y to the outcome, and raise its bound to what y proves."""
@@ -193,8 +200,9 @@ class ConicOracle(Oracle):
         others[radio.form.columns] = others[radio.form.radiated[radio.metered]] = False
         their_rows = [cone for cone in problem.added if others[program.columns_in(cone)].any()]
         for raw in candidates:
-            variants = list(variants_of(radio, raw))
-            for beams in variants:
+            variants = []
+            for beams in variants_of(radio, raw):
+                variants.append(beams)
                 yield verified(problem, x, beams)
             if not their_rows:
                 continue
