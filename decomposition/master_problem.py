@@ -47,7 +47,7 @@ class Master:
         self.pool = CutPool(count)
         self.solver = MasterSolver(program, count, self.pool, run, lazy)
         self.screen: Oracle | None = None  # cheap cuts, tried before a pattern is proposed
-        self._is_binary = program.integer & (program.lower >= 0) & (program.upper <= 1)
+        self._is_binary = program.binary
         self._screened: set[bytes] = set()
         self._excluded_bound = inf  # on the patterns that the model no longer holds
 

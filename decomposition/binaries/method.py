@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import time
 
-import numpy as np
-
 from hetbeam.conic.program import name_of
 from hetbeam.decomposition.binaries.reading import Reading
 from hetbeam.decomposition.edited.relaxation import NotRelaxed
@@ -30,11 +28,7 @@ def binaries_obstacle(problem: Problem) -> str | None:
     for j in problem.integers:
         if program.lower[j] < 0 or program.upper[j] > 1:
             return f"'{name_of(program.variables[j])}' is an integer that is not binary"
-    if not radio.capped.all():
-        l = int(np.flatnonzero(~radio.capped)[0])
-        name = "power_cap" if radio.metered[l] else "radiation"
-        return f"'{name}[{radio.network.station_names[l]}]' is missing or changed"
-    return None
+    return radio.cap_obstacle
 
 
 def search_binaries(run: Run) -> None:

@@ -37,9 +37,7 @@ class Reading:
         closed, target = self._effects(*self._base)
         target = np.maximum(target, network.sinr_target * radio.served)
         stations = len(network.antennas)
-        cells = np.zeros(stations + len(radio.served), dtype=int)
-        if network.station_cells and network.user_cells and not (radio.usable & ~radio.own_cell).any():
-            cells = np.unique(network.station_cells + network.user_cells, return_inverse=True)[1]
+        station_cell, user_cell = radio.cells
         kernel = KernelProblem(
             channel=network.channel / np.sqrt(network.noise_w),
             antennas=network.antennas,
@@ -47,8 +45,8 @@ class Reading:
             cap=network.max_power_w,
             price=1 / network.efficiency,
             wake_cost=np.zeros(stations),
-            station_cell=cells[:stations],
-            user_cell=cells[stations:],
+            station_cell=station_cell,
+            user_cell=user_cell,
         )
         kernel, offset, least_on_stations = priced(run, kernel, *self._base)
         rules, limits = self._rules()

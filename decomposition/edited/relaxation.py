@@ -11,6 +11,7 @@ from hetbeam.conic.program import Cone
 from hetbeam.decomposition.edited.side_rows import Plane, Point, SideRows, side_program
 from hetbeam.decomposition.edited.tangents import best_tangent, separated, standard_problem
 from hetbeam.decomposition.oracles import prices
+from hetbeam.decomposition.oracles.conic import SOLVER_ZERO
 from hetbeam.decomposition.oracles.kernel import ranks_of
 from hetbeam.decomposition.oracles.robust_solver import RobustSolver
 from hetbeam.errors import Refusal
@@ -30,7 +31,6 @@ MAX_ROUNDS = 5  # of new prices or rows, at one pattern
 MAX_PLANES = 24  # of each kind that is learnt: rows, and tangents. The newest are kept.
 SHARE_OF_GAP = 0.02  # that a floor under the prices may cost
 SAME_SLOPE = 1e-4  # relative
-SOLVER_ZERO = 1e-8  # an interior-point solver ends this near to a bound of 0
 
 
 class NotRelaxed(Refusal):

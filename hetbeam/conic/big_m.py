@@ -21,7 +21,7 @@ MARGIN = 2  # times the least M that would do, so that a row which is switched o
 
 def with_small_m(program: Program, cones: Sequence[Cone], box: Box | None = None) -> Program:
     """Shrink the M in each of these cones. Every feasible point must lie in the box, if one is given."""
-    is_binary = program.integer & (program.lower >= 0) & (program.upper <= 1)
+    is_binary = program.binary
     switched = [
         cone
         for cone in cones

@@ -88,6 +88,11 @@ class Program:
     factors: dict[Cone, float] = field(default_factory=dict)
     likely: np.ndarray | None = None  # once reduced, the likely size of each column that `column_of` counts
 
+    @property
+    def binary(self) -> np.ndarray:
+        """For each column, whether it is an integer within 0 and 1."""
+        return self.integer & (self.lower >= 0) & (self.upper <= 1)
+
     def needs(self) -> dict[str, str]:
         """What a solver must support, each with the first component that calls for it."""
         needs = {"nonconvex": name_of(self.nonconic[0].source)} if self.nonconic else {}

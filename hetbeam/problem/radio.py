@@ -63,6 +63,24 @@ class Radio:
         return self.network.may_serve[self.network.station_of_antenna]
 
     @property
+    def cells(self) -> tuple[np.ndarray, np.ndarray]:
+        """The cell number of each station and of each user. All are 0 if any link may cross cells."""
+        network, stations = self.network, len(self.capped)
+        cells = np.zeros(stations + len(self.served), dtype=int)
+        if network.station_cells and network.user_cells and not (self.usable & ~self.own_cell).any():
+            cells = np.unique(network.station_cells + network.user_cells, return_inverse=True)[1]
+        return cells[:stations], cells[stations:]
+
+    @property
+    def cap_obstacle(self) -> str | None:
+        """A clause that names the row for want of which a station is not `capped`, if any is not."""
+        if self.capped.all():
+            return None
+        l = int(np.flatnonzero(~self.capped)[0])
+        name = "power_cap" if self.metered[l] else "radiation"
+        return f"'{name}[{self.network.station_names[l]}]' is missing or changed"
+
+    @property
     def station_of_column(self) -> np.ndarray:
         """For each of the form's beam or covariance columns, the station of its first antenna."""
         return self.network.station_of_antenna[self.form.antenna]

@@ -28,10 +28,8 @@ class Shortcuts:
         radio, cost = self._radio, self._program.cost
         if self._relaxation_obstacle:
             return None
-        network, form, stations = radio.network, radio.form, len(radio.capped)
-        cells = np.zeros(stations + len(radio.served), dtype=int)
-        if network.station_cells and network.user_cells and not (radio.usable & ~radio.own_cell).any():
-            cells = np.unique(network.station_cells + network.user_cells, return_inverse=True)[1]
+        network, form = radio.network, radio.form
+        station_cell, user_cell = radio.cells
         return KernelProblem(
             channel=np.ascontiguousarray((network.channel / np.sqrt(network.noise_w))[:, radio.served]),
             antennas=network.antennas,
@@ -39,8 +37,8 @@ class Shortcuts:
             cap=network.max_power_w,
             price=cost[form.radiated] if self.objective_fits_kernel else 1 / network.efficiency,
             wake_cost=cost[form.active],
-            station_cell=cells[:stations],
-            user_cell=cells[stations:][radio.served],
+            station_cell=station_cell,
+            user_cell=user_cell[radio.served],
             coherent=network.transmission == "coherent",
         )
 
@@ -155,10 +153,8 @@ class Shortcuts:
     @cached_property
     def _relaxation_obstacle(self) -> str | None:
         radio = self._radio
-        if not radio.capped.all():
-            l = int(np.flatnonzero(~radio.capped)[0])
-            name = "power_cap" if radio.metered[l] else "radiation"
-            return f"'{name}[{radio.network.station_names[l]}]' is missing or changed"
+        if obstacle := radio.cap_obstacle:
+            return obstacle
         if not radio.served.any():
             return "'sinr' has no active row"
         return self._covariance_edit
