@@ -28,6 +28,9 @@ if TYPE_CHECKING:  # for editors and type checkers, which cannot follow `__getat
     from hetbeam.methods.table import register_method as register_method
     from hetbeam.network.network import Network as Network
     from hetbeam.network.result import Result as Result
+    from hetbeam.network.schedule import Period as Period
+    from hetbeam.network.schedule import Schedule as Schedule
+    from hetbeam.network.schedule_result import ScheduleResult as ScheduleResult
     from hetbeam.scenarios import generate as generate
 
 _HOMES = {
@@ -36,6 +39,9 @@ _HOMES = {
     "Refusal": "errors",
     "Network": "network.network",
     "Result": "network.result",
+    "Period": "network.schedule",
+    "Schedule": "network.schedule",
+    "ScheduleResult": "network.schedule_result",
     "load": "files.networks",
     "save": "files.networks",
     "load_result": "files.results",

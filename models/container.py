@@ -12,6 +12,7 @@ from pyomo.core.base.var import IndexedVar
 
 from hetbeam.errors import InputError
 from hetbeam.models.pickling import leave_rules_behind
+from hetbeam.network.schedule import Schedule
 
 
 class _ActiveVar(IndexedVar):
@@ -39,6 +40,8 @@ class _HoldsNetwork(BlockData):
     def __setattr__(self, name: str, val: Any) -> None:
         if name == "network" and name in vars(self):
             raise InputError("model.network cannot be replaced: change the parameters, or build a new model.")
+        if name == "schedule" and schedule_of(self):
+            raise InputError("model.schedule cannot be replaced: change the parameters, or build anew.")
         super().__setattr__(name, val)
 
     def add_component(self, name: str, val: Any) -> None:
@@ -48,7 +51,7 @@ class _HoldsNetwork(BlockData):
 
 
 class Model(_HoldsNetwork, pyo.ConcreteModel):
-    """A ConcreteModel of one network."""
+    """A ConcreteModel of one network, or of a schedule."""
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         leave_rules_behind(self)
@@ -61,3 +64,9 @@ class NetworkBlockData(_HoldsNetwork):
 
 
 NetworkBlock: Any = globals()["NetworkBlock"]  # the decorator above defines it
+
+
+def schedule_of(model: Any) -> Schedule | None:
+    """The schedule that a model was built from, if it was built from one."""
+    schedule = vars(model).get("schedule")
+    return schedule if isinstance(schedule, Schedule) else None

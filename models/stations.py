@@ -20,8 +20,8 @@ def build_stations(network: Network) -> pyo.ConcreteModel:
 def add_stations(model: Any, network: Network) -> None:
     """Build into a `Model`, or into a `NetworkBlock` of a larger one."""
     model.network = network
+    add_power_model(model, network)
 
-    model.stations = pyo.Set(initialize=network.station_names)
     model.users = pyo.Set(initialize=network.user_names)
     model.antennas = pyo.Set(
         dimen=2,
@@ -29,13 +29,17 @@ def add_stations(model: Any, network: Network) -> None:
             (s, n) for s, count in zip(model.stations, network.antennas, strict=True) for n in range(count)
         ],
     )
+    model.sinr_target = data(model.users, network.sinr_target, pyo.PositiveReals)  # γ, a linear ratio
+    model.noise_power = data(model.users, network.noise_w, pyo.PositiveReals)  # σ², W
 
-    model.sinr_target = _data(model.users, network.sinr_target, pyo.PositiveReals)  # γ, a linear ratio
-    model.noise_power = _data(model.users, network.noise_w, pyo.PositiveReals)  # σ², W
-    model.max_power = _data(model.stations, network.max_power_w, pyo.NonNegativeReals)  # P, W
-    model.active_power = _data(model.stations, network.active_w, pyo.NonNegativeReals)  # W
-    model.sleep_power = _data(model.stations, network.sleep_w, pyo.NonNegativeReals)  # W
-    model.efficiency = _data(model.stations, network.efficiency, pyo.PositiveReals)  # η
+
+def add_power_model(model: Any, network: Network) -> None:
+    """The part that needs no users."""
+    model.stations = pyo.Set(initialize=network.station_names)
+    model.max_power = data(model.stations, network.max_power_w, pyo.NonNegativeReals)  # P, W
+    model.active_power = data(model.stations, network.active_w, pyo.NonNegativeReals)  # W
+    model.sleep_power = data(model.stations, network.sleep_w, pyo.NonNegativeReals)  # W
+    model.efficiency = data(model.stations, network.efficiency, pyo.PositiveReals)  # η
 
     model.active = pyo.Var(model.stations, within=pyo.Binary)  # a
     model.radiated = pyo.Var(model.stations, within=pyo.NonNegativeReals)  # p, W
@@ -63,6 +67,7 @@ def foreign_links(model: Any, network: Network) -> Iterable[tuple[str, int, str]
         yield *antennas[row], network.user_names[k]
 
 
-def _data(index: Any, values: np.ndarray, within: Any) -> pyo.Param:
+def data(index: Any, values: np.ndarray, within: Any) -> pyo.Param:
+    """A parameter that can be changed in place."""
     by_name = dict(zip(index, values.tolist(), strict=True))
     return pyo.Param(index, initialize=by_name, within=within, mutable=True)

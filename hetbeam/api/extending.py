@@ -18,6 +18,7 @@ from pyomo.core.expr.relational_expr import RelationalExpression
 
 from hetbeam.api.undoing import Changes, is_same_extension, recording
 from hetbeam.errors import InputError, Refusal
+from hetbeam.models.container import schedule_of
 
 Extension = str | Path | Callable[[Any, Any], Any]
 
@@ -48,13 +49,14 @@ def apply_afresh(model: Any, extensions: list[Extension]) -> None:
 
 def apply_extensions(model: Any, extensions: list[Extension]) -> None:
     for extension in extensions:
+        subject = schedule_of(model) or model.network
         if callable(extension):
-            returned = extension(model, model.network)
+            returned = extension(model, subject)
         else:
             path = _locate(extension)
             with _showing_the_line(path):
                 function = _run_file(path).get("extend")
-                returned = function(model, model.network) if callable(function) else None
+                returned = function(model, subject) if callable(function) else None
             if not callable(function):
                 raise InputError(f"{path} defines no function extend(model, network): add one.")
         is_foreign = isinstance(returned, BlockData) and returned.model() is not model

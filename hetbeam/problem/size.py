@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from hetbeam.errors import Refusal
 from hetbeam.network.network import Network
+from hetbeam.network.schedule import Schedule, sizes
 from hetbeam.problem import model_files
 
 MOST_TERMS = 6_000_000  # about 2 GB
@@ -30,6 +31,13 @@ def check_size(network: Network, on_covariances: bool = False) -> None:
         edited = ", ".join(sorted(model_files.edited_files()))
         why = f"models/ is edited ({edited}), so it must be built" if edited else UNBUILT
         raise Refusal(f"The Pyomo model of {size} is too large to build ({count:.1e} terms), and {why}.")
+
+
+def check_schedule_size(schedule: Schedule, on_covariances: bool = False) -> None:
+    if (count := sum(terms(network, on_covariances) for *_, network in schedule.draws())) > MOST_TERMS:
+        raise Refusal(
+            f"The Pyomo model of {sizes(schedule)} is too large to build ({count:.1e} terms), and {UNBUILT}."
+        )
 
 
 def check_variables(network: Network) -> None:

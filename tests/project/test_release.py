@@ -20,6 +20,7 @@ from hetbeam.solvers.registry import load_registry
 
 ROOT = Path(__file__).parents[2]
 LIST = ROOT / "tests" / "public.json"
+CLASSES = ("Network", "Result", "Period", "Schedule", "ScheduleResult")
 SEARCH_MEMBERS = ("network", "rng", "options", "evaluate")
 
 
@@ -28,7 +29,7 @@ def public_surface():
     for module in (hetbeam, hetbeam.models):
         for name in module.__all__:
             thing = getattr(module, name)
-            own = inspect.isfunction(thing) or name in ("Network", "Result")
+            own = inspect.isfunction(thing) or name in CLASSES
             surface[f"{module.__name__}.{name}"] = list(inspect.signature(thing).parameters) if own else []
     network = hetbeam.generate(2, 1)
     for thing in (network, hetbeam.Result("unknown", "auto", {})):
@@ -46,6 +47,7 @@ def public_surface():
         "master": hetbeam.models.build_master(model),
         "subproblem": hetbeam.models.build_subproblem(model),
     }
+    models["schedule model"] = hetbeam.build(hetbeam.Schedule([hetbeam.Period("day", 1, [network])]))
     surface |= {name: list(built.component_map()) for name, built in models.items()}
     surface["methods"] = list(SHIPPED - {"auto"})
     surface["search"] = [name for name in SEARCH_MEMBERS if hasattr(Search(Run(Problem(model))), name)]

@@ -1,0 +1,1 @@
+"""The methods for schedules: many draws under one pattern, and periods tied by waking or by edits."""
