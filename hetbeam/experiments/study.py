@@ -16,7 +16,7 @@ from hetbeam.errors import InputError
 from hetbeam.experiments.schema import SWEPT_ARGUMENTS, TEXT_KEYS, Method, StudyFile
 from hetbeam.experiments.tasks import Attachment, Task, attach_files
 from hetbeam.files.documents import read_document, validate
-from hetbeam.files.networks import load
+from hetbeam.files.network_document import load_network
 from hetbeam.files.text import muted, naming
 from hetbeam.files.writing import PathLike
 from hetbeam.network.limits import check_limit
@@ -77,7 +77,7 @@ class Study:
                 files = {key: self._folder / values[key] for key in _FILE_KEYS if key in values}
                 return generate(seed=self.file.seed + draw, **(values | files))
             theta = values.pop("uncertainty", None)
-            network = load(self._folder / self.networks[draw]).replace(**values)
+            network = load_network(self._folder / self.networks[draw]).replace(**values)
             return network if theta is None else network.with_uncertainty(theta)
 
     def check_networks(self) -> None:

@@ -209,7 +209,7 @@ def _is_number(value: Any) -> bool:
 
 
 def write_document(data: dict[str, Any], path: PathLike) -> None:
-    """Write JSON or YAML, by the suffix, with a line for each station, user or row."""
+    """Write JSON or YAML, by the suffix, with a line for each station, user, row or draw."""
     with atomic_path(path) as temporary, open(temporary, "w", encoding="utf-8", newline="") as file:
         if Path(path).suffix.lower() == ".json":
             file.writelines(_json_pieces(data, "\n"))
@@ -227,14 +227,23 @@ def write_document(data: dict[str, Any], path: PathLike) -> None:
 
 def _json_pieces(value: Any, newline: str) -> Iterator[str]:
     inner = newline + "  "
-    if isinstance(value, dict) and value and len(newline) < 5:
+    if isinstance(value, dict) and value and (len(newline) < 5 or _is_period(value)):
         for index, (key, item) in enumerate(value.items()):
             yield f"{',' if index else '{'}{inner}{json.dumps(str(key), ensure_ascii=False)}: "
             yield from _json_pieces(item, inner)
         yield newline + "}"
     elif isinstance(value, list) and value and _nests(value[0]):
         for index, item in enumerate(value):
-            yield f"{',' if index else '['}{inner}{json.dumps(item, ensure_ascii=False, allow_nan=False)}"
+            yield f"{',' if index else '['}{inner}"
+            yield from _json_pieces(item, inner) if _is_period(item) else [_json_line(item)]
         yield newline + "]"
     else:
-        yield json.dumps(value, ensure_ascii=False, allow_nan=False)
+        yield _json_line(value)
+
+
+def _is_period(value: Any) -> bool:
+    return isinstance(value, dict) and "hours" in value
+
+
+def _json_line(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False, allow_nan=False)

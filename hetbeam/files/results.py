@@ -21,7 +21,7 @@ from hetbeam.files.documents import (
     validate,
     write_document,
 )
-from hetbeam.files.networks import Name
+from hetbeam.files.network_document import Name
 from hetbeam.files.text import naming
 from hetbeam.files.writing import PathLike, check_suffix
 from hetbeam.network.result import Result

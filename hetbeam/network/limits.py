@@ -7,7 +7,9 @@ from hetbeam.errors import InputError
 MAX_STATIONS = 20_000
 MAX_USERS = 10_000
 MAX_ANTENNAS = 200_000
-MAX_CHANNEL_ENTRIES = 25_000_000
+MAX_CHANNEL_ENTRIES = 25_000_000  # in a network, and in all draws of a schedule together
+MAX_PERIODS = 10_000
+MAX_DRAWS = 20_000  # in all periods together
 MAX_ARRAY_ENTRIES = 100_000_000  # in a file's array, which may hold many draws
 MAX_VARIABLES = 10_000  # in one file
 MAX_CELLS = 1_000_000  # in one MATLAB cell array
@@ -32,3 +34,9 @@ def check_size(stations: float, antennas: float, users: float) -> None:
     check_limit("users", users, MAX_USERS, cure)
     check_limit("antennas", antennas, MAX_ANTENNAS, cure)
     check_limit("channel entries (antennas × users)", antennas * users, MAX_CHANNEL_ENTRIES, cure)
+
+
+def check_schedule(periods: float, draws: float, entries: float) -> None:
+    check_limit("periods", periods, MAX_PERIODS, "use fewer and longer ones")
+    check_limit("draws in all periods", draws, MAX_DRAWS, "use fewer")
+    check_limit("channel entries in all draws", entries, MAX_CHANNEL_ENTRIES, "use fewer draws or periods")

@@ -12,9 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hetbeam.errors import InputError
+from hetbeam.network.limits import check_schedule
 from hetbeam.network.network import NOT_TEXT, Network, _numbers
 
 SAME_STATIONS = ("antennas", "max_power_w", "active_w", "sleep_w", "efficiency")
+SAME_STATIONS_CURE = "Give every network the same stations, in the same order."
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,7 @@ class Schedule:
     Args:
         periods: In the order of time.
         wake_wh: What a station pays to wake: one number, one for each station, or a mapping by name.
+            A station that the mapping leaves out pays nothing.
         cyclic: Whether the last period comes before the first. If not, the first pays for no waking.
     """
 
@@ -134,20 +137,22 @@ def _periods(given: Any) -> tuple[Period, ...]:
             raise InputError(f"period {name!r} is repeated: give each period its own name.")
     if not any(period.networks for period in periods):
         raise InputError("periods: none has a network, so the stations are unknown. Give at least one.")
+    sizes = [network.channel.size for period in periods for network in period.networks]
+    check_schedule(len(periods), len(sizes), sum(sizes))
     return periods
 
 
 def _check_stations(schedule: Schedule) -> None:
     first_period, _, first = next(schedule.draws())
     for period, number, network in schedule.draws():
-        if difference := _difference(network, first):
+        if difference := station_difference(network, first):
             raise InputError(
                 f"period {period.name!r}, draw {number}: {difference} in draw 0 of period "
-                f"{first_period.name!r}. Give every network the same stations, in the same order."
+                f"{first_period.name!r}. {SAME_STATIONS_CURE}"
             )
 
 
-def _difference(network: Network, first: Network) -> str | None:
+def station_difference(network: Network, first: Network) -> str | None:
     names, known = network.station_names, first.station_names
     if len(names) != len(known):
         return f"the stations number {len(names)}, but {len(known)}"
@@ -156,7 +161,7 @@ def _difference(network: Network, first: Network) -> str | None:
             return f"station {name!r} stands where {other!r} does"
     for field in SAME_STATIONS:
         own, theirs = getattr(network, field), getattr(first, field)
-        for l in np.flatnonzero(~np.isclose(own, theirs, rtol=1e-9, atol=0)):
+        for l in np.flatnonzero(abs(own - theirs) > 1e-9 * theirs):
             return f"{field} of station {names[l]!r} is {own[l]:.10g}, but {theirs[l]:.10g}"
     return None
 
@@ -167,7 +172,4 @@ def _in_order(wake_wh: Any, stations: tuple[str, ...]) -> Any:
     for name in wake_wh:
         if name not in stations:
             raise InputError(f"wake_wh names {name!r}, which is no station: correct the name.")
-    for name in stations:
-        if name not in wake_wh:
-            raise InputError(f"wake_wh lacks station {name!r}: give a number for each, or one for all.")
-    return [wake_wh[name] for name in stations]
+    return [wake_wh.get(name, 0.0) for name in stations]
