@@ -20,12 +20,17 @@ from hetbeam.interrupts import held
 if TYPE_CHECKING:
     from hetbeam.network.network import Network
     from hetbeam.network.result import Result
+    from hetbeam.network.schedule import Schedule
+    from hetbeam.network.schedule_result import ScheduleResult
 
 EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 3, "unknown": 4}
+WITHOUT_PLAN = ("infeasible", "unknown")
 
 NetworkFile = Annotated[
     Path | None,
-    Argument(metavar="NETWORK", help="A network file. Default: the paper's 7 stations and 6 users."),
+    Argument(
+        metavar="NETWORK", help="A network or schedule file. Default: the paper's 7 stations and 6 users."
+    ),
 ]
 Extend = Annotated[list[Path] | None, Option(metavar="FILE.py", help="Edit the model first. Repeatable.")]
 Uncertainty = Annotated[
@@ -60,7 +65,9 @@ def solve(
     gap: Annotated[
         float | None, Option(metavar="REL", help="Stop at this relative gap (default 1e-4).")
     ] = None,
-    abs_gap: Annotated[float | None, Option(metavar="W", help="Stop at this absolute gap.")] = None,
+    abs_gap: Annotated[
+        float | None, Option(metavar="W", help="Stop at this absolute gap (Wh in a schedule).")
+    ] = None,
     time_limit: Annotated[
         float | None, Option(metavar="S", help="Return the best plan after this long.")
     ] = None,
@@ -142,12 +149,14 @@ def solve(
     raise typer.Exit(EXIT_CODES[result.status])
 
 
-def _writers(result: Result, outputs: list[Path], plot: Path | None) -> Iterator[Callable[[], object]]:
+def _writers(
+    result: Result | ScheduleResult, outputs: list[Path], plot: Path | None
+) -> Iterator[Callable[[], object]]:
     import hetbeam
     from hetbeam.files.documents import DOCUMENT_SUFFIXES
 
     for output in outputs:
-        if result.beams is None and output.suffix.lower() not in DOCUMENT_SUFFIXES:
+        if result.status in WITHOUT_PLAN and output.suffix.lower() not in DOCUMENT_SUFFIXES:
             print(f"{output} was not written: there are no beams.", file=sys.stderr)
         else:
             yield partial(hetbeam.save_result, result, output)
@@ -155,7 +164,7 @@ def _writers(result: Result, outputs: list[Path], plot: Path | None) -> Iterator
         yield partial(hetbeam.plot, result, plot)
 
 
-def _print(result: Result, as_json: bool) -> None:
+def _print(result: Result | ScheduleResult, as_json: bool) -> None:
     from hetbeam.display.report import print_result
     from hetbeam.files.results import result_to_dict
 
@@ -164,7 +173,7 @@ def _print(result: Result, as_json: bool) -> None:
         print_result(replace(result, explanation=explanation, notes=notes))
         return
     print(json.dumps(result_to_dict(result), allow_nan=False))
-    if result.beams is None:
+    if result.status in WITHOUT_PLAN:
         for line in explanation + notes:
             print(line, file=sys.stderr)
 
@@ -175,12 +184,12 @@ def verify(
     extend: Extend = None,
     uncertainty: Uncertainty = None,
 ) -> None:
-    """Check a result's beams against a network. Exit 0 if they hold, and 4 if not."""
+    """Check a result's beams against a network or a schedule. Exit 0 if they hold, and 4 if not."""
     import hetbeam
 
     faults = hetbeam.verify(network, result, extend=extend or (), uncertainty=uncertainty)
     if not faults:
-        return print("Verified: the beams meet every target, cap and added row, and draw the stated power.")
+        return print("Verified: the beams meet every target, cap and added row, and draw what is stated.")
     print("Not verified:", *faults, sep="\n  ")
     raise typer.Exit(EXIT_CODES["unknown"])
 
@@ -219,13 +228,13 @@ def solvers(solvers_file: SolversFile = None) -> None:
         print("  ".join(map(str.ljust, row, widths)).rstrip())
 
 
-def _network(path: Path | None) -> Network:
+def _network(path: Path | None) -> Network | Schedule:
     import hetbeam
 
     return hetbeam.generate() if path is None else hetbeam.load(path)
 
 
-def _stations(given: list[str] | None, network: Network) -> list[str] | None:
+def _stations(given: list[str] | None, network: Network | Schedule) -> list[str] | None:
     if not given:
         return None
     return [

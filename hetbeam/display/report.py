@@ -14,11 +14,14 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from hetbeam.network import tables
+from hetbeam.network import schedule_tables, tables
 from hetbeam.network.network import Network
 from hetbeam.network.result import Result, Step
+from hetbeam.network.schedule_result import ScheduleResult
 
 MAX_ROWS = 40
+MAX_PERIODS = 48
+MAX_NAMES = 12
 MAX_SERVERS = 3
 LIVE_AFTER_S = 1.0
 PLAIN_LINE_EVERY_S = 5.0
@@ -60,14 +63,20 @@ def number(value: float | None, form: str = ".4g") -> str:
     return "" if value is None or math.isnan(value) else format(value, form)
 
 
-def print_result(result: Result) -> None:
+def print_result(result: Result | ScheduleResult) -> None:
     """Print the plan, and then its totals, so that they stay on the screen."""
     out = console()
-    if result.network is not None and result.beams is not None:
-        _print_stations(out, result.network, result)
-        _print_users(out, result.network, result)
+    if isinstance(result, ScheduleResult):
+        figures, prices = schedule_tables.headline(result), {}
+        if result.periods:
+            _print_periods(out, result)
+    else:
+        figures, prices = tables.headline(result), result.prices.get("rows", {})
+        if result.network is not None and result.beams is not None:
+            _print_stations(out, result.network, result)
+            _print_users(out, result.network, result)
     for heading, values in (
-        (("Added row", "Objective per unit of its right side"), result.prices.get("rows", {})),
+        (("Added row", "Objective per unit of its right side"), prices),
         (("Added variable", "Value"), result.values),
     ):
         if values:
@@ -75,7 +84,7 @@ def print_result(result: Result) -> None:
             rows = [(name, number(values[name])) for name in names[:MAX_ROWS]]
             _print_table(out, text_table(heading, rows), len(names) - MAX_ROWS, "more")
     colour, meaning = _STATUS[result.status]
-    for label, text in tables.headline(result).items():
+    for label, text in figures.items():
         shown = plain(text, f"bold {colour}") + Text(f" ({meaning})") if label == "Status" else plain(text)
         out.print(Text.assemble((f"{label:<13}", "bold"), shown), soft_wrap=True)
     for lines in (result.explanation, result.notes):
@@ -90,6 +99,23 @@ def _print_table(out: Console, table: Table, hidden: int, what: str) -> None:
     if hidden > 0:
         out.print(f"... and {hidden:,} {what}. --json lists everything.", soft_wrap=True)
     out.print()
+
+
+def _print_periods(out: Console, result: ScheduleResult) -> None:
+    data = schedule_tables.plan_columns(result)
+    columns = {
+        "Period": data["period"],
+        "Hours": _numbers(data["hours"]),
+        "Draws": data["draws"],
+        "Users": _numbers(data["users"]),
+        "Power W": _numbers(data["power_w"], ".3f"),
+        "Awake": data["awake"],
+        "Stations": [
+            ", ".join(n if len(n) <= MAX_NAMES else [*n[:MAX_NAMES], "..."]) for n in data["stations"]
+        ],
+    }
+    shown = np.arange(len(result.periods))[:MAX_PERIODS]
+    _print_table(out, _picked(columns, shown), len(result.periods) - len(shown), "later periods")
 
 
 def _print_stations(out: Console, network: Network, result: Result) -> None:
@@ -142,7 +168,7 @@ def _numbers(values: np.ndarray | None, form: str = ".4g") -> list[str] | None:
 def _picked(columns: dict, rows: np.ndarray) -> Table:
     present = {header: cells for header, cells in columns.items() if cells is not None}
     picked = ([cells[row] for cells in present.values()] for row in rows)
-    return text_table(list(present), picked, left=("Cell", "State", "Served by"))
+    return text_table(list(present), picked, left=("Cell", "State", "Served by", "Stations"))
 
 
 @contextmanager

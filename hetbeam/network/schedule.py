@@ -6,14 +6,18 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hetbeam.errors import InputError
+from hetbeam.network import schedule_tables, tables
 from hetbeam.network.limits import check_schedule
 from hetbeam.network.network import NOT_TEXT, Network, _numbers
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SAME_STATIONS = ("antennas", "max_power_w", "active_w", "sleep_w", "efficiency")
 SAME_STATIONS_CURE = "Give every network the same stations, in the same order."
@@ -79,6 +83,13 @@ class Schedule:
 
     def __repr__(self) -> str:
         return f"Schedule({sizes(self)})"
+
+    def _repr_html_(self) -> str:
+        return schedule_tables.schedule_html(self)
+
+    def period_table(self) -> pd.DataFrame:
+        """For each period: its hours, its draws and their mean number of users."""
+        return tables.frame(schedule_tables.period_columns(self))
 
     def replace(self, **changes: Any) -> Schedule:
         """A copy with some of the constructor's arguments changed."""

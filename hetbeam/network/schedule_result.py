@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hetbeam.network import schedule_tables, tables
 from hetbeam.network.result import SolverRecord, Status, Step, Stop
 from hetbeam.network.schedule import Schedule
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(repr=False, eq=False)
@@ -85,3 +90,14 @@ class ScheduleResult:
     def __repr__(self) -> str:
         energy = "" if self.energy_wh is None else f"{self.energy_wh:.6g} Wh, "
         return f"ScheduleResult({self.status}, {energy}method={self.method!r})"
+
+    def _repr_html_(self) -> str:
+        return schedule_tables.result_html(self)
+
+    def period_table(self) -> pd.DataFrame:
+        """For each period: its hours, draws and users, the awake stations and the mean power."""
+        return tables.frame(schedule_tables.plan_columns(self))
+
+    def history_table(self) -> pd.DataFrame:
+        """For each iteration: the time and the bounds."""
+        return tables.frame(tables.history_columns(self))[["seconds", "bound", "objective"]]

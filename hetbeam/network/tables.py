@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
     from hetbeam.network.network import Network
     from hetbeam.network.result import Result
+    from hetbeam.network.schedule_result import ScheduleResult
 
 Columns = dict[str, Any]
 
@@ -89,7 +90,7 @@ def _prices(column: str, prices: dict[str, float] | None, names: tuple[str, ...]
     return {column: np.array([prices.get(name) for name in names], dtype=float)} if prices else {}
 
 
-def history_columns(result: Result) -> Columns:
+def history_columns(result: Result | ScheduleResult) -> Columns:
     steps = result.history
     columns: Columns = {"iteration": [step.iteration for step in steps]}
     for field in ("seconds", "bound", "objective"):
@@ -109,20 +110,30 @@ def frame(columns: Columns) -> pd.DataFrame:
 def headline(result: Result) -> dict[str, str]:
     """The figures that sum a result up, as labels and text."""
     lines: dict[str, str] = {"Status": result.status}
-    edited = is_objective_edited(result)
-    unit = "" if edited else " W"
     if result.power_w is not None:
         lines["Total power"] = f"{result.power_w:.6g} W"
         if result.network is not None:
             lines["Awake"] = f"{len(result.active)} of {len(result.network.station_names)} stations"
-        if edited:
-            lines["Objective"] = f"{result.objective:.6g}"
-        if all_on := result.all_on_power_w:
-            saved = round(all_on - result.power_w, 6) + 0.0
-            lines["Saving"] = f"{saved:.4g} W ({saved / all_on:.1%}) against {all_on:.6g} W with all awake"
+    lines |= closing_lines(result, result.power_w, result.all_on_power_w, "W")
+    return lines | rank_line(result.ranks or [])
+
+
+def closing_lines(
+    result: Result | ScheduleResult, total: float | None, all_on: float | None, unit: str
+) -> dict[str, str]:
+    """What follows the total, which is a network's power or a schedule's energy."""
+    lines: dict[str, str] = {}
+    if edited := differs(result.objective, total):
+        lines["Objective"] = f"{result.objective:.6g}"
+    if total is not None and all_on:
+        saved = round(all_on - total, 6) + 0.0
+        lines["Saving"] = (
+            f"{saved:.4g} {unit} ({saved / all_on:.1%}) against {all_on:.6g} {unit} with all awake"
+        )
     if result.bound is not None and np.isfinite(result.bound):
+        bound = f"{result.bound:.6g}" if edited else f"{result.bound:.6g} {unit}"
         gap = "" if result.gap is None else f" (gap {percent(result.gap)})"
-        lines["Upper bound" if result.maximised else "Lower bound"] = f"{result.bound:.6g}{unit}{gap}"
+        lines["Upper bound" if result.maximised else "Lower bound"] = bound + gap
     roles = ", ".join(f"{role}: {solver}" for role, solver in result.solvers.items())
     lines["Method"] = f"{result.method} ({roles})" if roles else result.method
     lines["Effort"] = (
@@ -130,21 +141,22 @@ def headline(result: Result) -> dict[str, str]:
     )
     if result.uncertainty:
         lines["Uncertainty"] = f"{result.uncertainty:g} of each channel's norm"
-    if result.ranks:
-        higher = sum(rank > 1 for rank in result.ranks)
-        lines["Ranks"] = (
-            f"{higher} of {len(result.ranks)} covariances above rank one, the highest {max(result.ranks)}"
-            if higher
-            else "no covariance is above rank one"
-        )
     return lines
+
+
+def rank_line(ranks: list[int]) -> dict[str, str]:
+    if higher := sum(rank > 1 for rank in ranks):
+        return {"Ranks": f"{higher} of {len(ranks)} covariances above rank one, the highest {max(ranks)}"}
+    return {"Ranks": "no covariance is above rank one"} if ranks else {}
 
 
 def is_objective_edited(result: Result) -> bool:
     """Whether the objective is something other than the total power."""
-    if result.objective is None or result.power_w is None:
-        return False
-    return not np.isclose(result.objective, result.power_w, rtol=1e-7, atol=0)
+    return differs(result.objective, result.power_w)
+
+
+def differs(objective: float | None, total: float | None) -> bool:
+    return objective is not None and total is not None and not np.isclose(objective, total, rtol=1e-7, atol=0)
 
 
 def percent(fraction: float) -> str:
@@ -155,27 +167,34 @@ def percent(fraction: float) -> str:
 
 def network_html(network: Network) -> str:
     title = f"<p><b>{escape(repr(network))}</b>, {network.transmission} transmission</p>"
-    return title + _html(station_columns(network)) + _html(user_columns(network))
+    return title + table_html(station_columns(network)) + table_html(user_columns(network))
 
 
 def result_html(result: Result) -> str:
-    lines = [f"<b>{label}:</b> {escape(text)}" for label, text in headline(result).items()]
-    lines += map(escape, [*result.explanation, *result.notes])
-    html = f'<p class="tex2jax_ignore mathjax_ignore">{"<br>".join(lines)}</p>'
+    html = lines_html(headline(result), [*result.explanation, *result.notes])
     if result.network is None or result.beams is None:
         return html
-    return html + _html(station_columns(result.network, result)) + _html(user_columns(result.network, result))
+    return (
+        html
+        + table_html(station_columns(result.network, result))
+        + table_html(user_columns(result.network, result))
+    )
 
 
-def _html(columns: Columns) -> str:
-    if "served_by" in columns:
-        columns = columns | {"served_by": [", ".join(names) for names in columns["served_by"]]}
+def lines_html(figures: dict[str, str], remarks: list[str]) -> str:
+    lines = [f"<b>{label}:</b> {escape(text)}" for label, text in figures.items()]
+    return f'<p class="tex2jax_ignore mathjax_ignore">{"<br>".join([*lines, *map(escape, remarks)])}</p>'
+
+
+def table_html(columns: Columns, max_rows: int = HTML_ROWS) -> str:
+    for listed in columns.keys() & {"served_by", "stations"}:
+        columns = columns | {listed: [", ".join(names) for names in columns[listed]]}
     table = frame(columns).reset_index()
     if "active" in table and len(table) > HTML_ROWS:
         table = table.sort_values("active", ascending=False, kind="stable")
     return table.to_html(
         index=False,
-        max_rows=HTML_ROWS,
+        max_rows=max_rows,
         float_format="{:.4g}".format,
         na_rep="",
         border=0,
