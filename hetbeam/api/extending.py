@@ -51,12 +51,14 @@ def apply_extensions(model: Any, extensions: list[Extension]) -> None:
     for extension in extensions:
         subject = schedule_of(model) or model.network
         if callable(extension):
-            returned = extension(model, subject)
+            with _hinting(model):
+                returned = extension(model, subject)
         else:
             path = _locate(extension)
             with _showing_the_line(path):
                 function = _run_file(path).get("extend")
-                returned = function(model, subject) if callable(function) else None
+                with _hinting(model):
+                    returned = function(model, subject) if callable(function) else None
             if not callable(function):
                 raise InputError(f"{path} defines no function extend(model, network): add one.")
         is_foreign = isinstance(returned, BlockData) and returned.model() is not model
@@ -64,6 +66,21 @@ def apply_extensions(model: Any, extensions: list[Extension]) -> None:
             raise InputError(
                 f"{extension}: what extend() returns or yields is not used. Change the model in place."
             )
+
+
+@contextmanager
+def _hinting(model: Any) -> Iterator[None]:
+    """An extension for one network misses a schedule's components, or their indices."""
+    try:
+        yield
+    except (AttributeError, KeyError) as error:
+        if schedule_of(model):
+            error.add_note(
+                "This is a schedule's model, with active[t, s] and a block draw[t, d] for each network. To "
+                "apply an extension for one network to every draw, decorate it with each_draw, "
+                "from hetbeam.extensions."
+            )
+        raise
 
 
 def _run_file(path: Path) -> dict[str, Any]:
@@ -120,6 +137,7 @@ def _showing_the_line(path: Path) -> Iterator[None]:
             frames, reason = [(error.lineno, (error.text or "").strip())], f"SyntaxError: {error.msg}"
         if not frames:
             raise InputError(f"{path}: {reason}. It must define extend(model, network).") from error
-        raise InputError(f"{path}, line {frames[-1][0]}: {reason}\n    {frames[-1][1]}") from error
+        lines = [f"{path}, line {frames[-1][0]}: {reason}", f"    {frames[-1][1]}"]
+        raise InputError("\n".join(lines + getattr(error, "__notes__", []))) from error
     finally:
         logger.removeFilter(is_no_error)

@@ -7,8 +7,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hetbeam import InputError, Network
+from hetbeam.extensions import each_draw
 
 
+@each_draw
 def extend(model: Any, network: Network, *, price_w: float | Mapping[str, float] = 1.4) -> None:
     """`price_w` is what leaving a user out adds to the objective: one number, or one for each name."""
     if isinstance(price_w, Mapping) and set(price_w) != set(network.user_names):

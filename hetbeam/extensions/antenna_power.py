@@ -5,8 +5,10 @@ from typing import Any
 import pyomo.environ as pyo
 
 from hetbeam import Network
+from hetbeam.extensions import each_draw
 
 
+@each_draw
 def extend(model: Any, network: Network, *, limit_w: float = 0.02) -> None:
     model.antenna_limit = pyo.Param(initialize=limit_w, within=pyo.NonNegativeReals, mutable=True)  # W
 

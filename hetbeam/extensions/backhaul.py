@@ -6,8 +6,10 @@ from typing import Any
 import pyomo.environ as pyo
 
 from hetbeam import Network
+from hetbeam.extensions import each_draw
 
 
+@each_draw
 def extend(
     model: Any, network: Network, *, users_per_station: int = 3, stations: Iterable[str] | None = None
 ) -> None:

@@ -8,8 +8,10 @@ from typing import Any
 import pyomo.environ as pyo
 
 from hetbeam import Network
+from hetbeam.extensions import each_draw
 
 
+@each_draw
 def extend(model: Any, network: Network, *, link_w: float = 0.2, users_per_station: int = 4) -> None:
     model.link_power = pyo.Param(initialize=link_w, within=pyo.NonNegativeReals, mutable=True)  # W
     model.most_users = pyo.Param(initialize=users_per_station, within=pyo.NonNegativeIntegers, mutable=True)

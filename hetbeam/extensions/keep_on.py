@@ -4,8 +4,10 @@ from collections.abc import Iterable
 from typing import Any
 
 from hetbeam import Network
+from hetbeam.extensions import each_period
 
 
+@each_period
 def extend(model: Any, network: Network, *, stations: Iterable[str] | None = None) -> None:
     """Keep the named stations awake: by default, the last one."""
     names = network.station_names[-1:] if stations is None else stations

@@ -7,9 +7,11 @@ import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 
 from hetbeam import InputError, Network
+from hetbeam.extensions import each_draw
 from hetbeam.models import covariance
 
 
+@each_draw
 def extend(
     model: Any, network: Network, *, channel: ArrayLike | None = None, limit_dbm: float = -140.0
 ) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from hetbeam import InputError, Network
+from hetbeam import InputError, Network, Refusal, Schedule
 
 
 def extend(
@@ -17,6 +17,11 @@ def extend(
     sell_price: float = 0.2,
 ) -> None:
     """`harvest_w` is by station name. By default every second station harvests 8 W. Prices are per W."""
+    if isinstance(network, Schedule):
+        raise Refusal(
+            "'solar' is for one network. For a schedule use extend=\"battery\", whose harvest and prices "
+            "change by the hour."
+        )
     if not 0 <= sell_price <= buy_price:
         raise InputError(f"sell_price is {sell_price}: give a price from 0 to buy_price ({buy_price}).")
     harvest = dict.fromkeys(network.station_names[::2], 8.0) if harvest_w is None else dict(harvest_w)
