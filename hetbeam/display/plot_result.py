@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from hetbeam.display.plot_style import BLUE, GREY, ORANGE, RED, label_axes, legend_above, literal, say
 from hetbeam.network import tables
 from hetbeam.network.result import Result
+from hetbeam.network.schedule_result import ScheduleResult
 
 MAX_BARS = 40
 
@@ -41,9 +42,12 @@ def draw_power(axes: Axes, result: Result) -> None:
     legend_above(axes)
 
 
-def draw_bounds(axes: Axes, result: Result, *, against_time: bool) -> None:
+def draw_bounds(axes: Axes, result: Result | ScheduleResult, *, against_time: bool) -> None:
     history = tables.history_columns(result)
-    quantity = "Objective" if tables.is_objective_edited(result) else "Total power (W)"
+    if isinstance(result, ScheduleResult):
+        quantity = "Objective" if tables.differs(result.objective, result.energy_wh) else "Energy (Wh)"
+    else:
+        quantity = "Objective" if tables.is_objective_edited(result) else "Total power (W)"
     label_axes(axes, "Time (s)" if against_time else "Iteration", quantity)
     if not against_time:
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))

@@ -1,4 +1,4 @@
-"""Pictures of a network or a result. matplotlib is loaded only when one is drawn."""
+"""Pictures of a network, a schedule or a result. matplotlib is loaded only when one is drawn."""
 
 from __future__ import annotations
 
@@ -11,6 +11,8 @@ from hetbeam.files.writing import PathLike, check_output, check_suffix
 from hetbeam.network import tables
 from hetbeam.network.network import Network
 from hetbeam.network.result import Result
+from hetbeam.network.schedule import Schedule, sizes
+from hetbeam.network.schedule_result import ScheduleResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,14 +27,20 @@ def check_plot_path(path: PathLike) -> None:
     check_output(path)
 
 
-def plot(subject: Result | Network, path: PathLike | None = None, *, kind: str = "summary") -> Figure:
-    """Draw a result or a network, and write the picture to `path` if there is one.
+def plot(
+    subject: Result | Network | ScheduleResult | Schedule,
+    path: PathLike | None = None,
+    *,
+    kind: str = "summary",
+) -> Figure:
+    """Draw a result, a network or a schedule, and write the picture to `path` if there is one.
 
     `kind` is `map`, `power` (by station), `bounds` (against iterations), `time` (bounds against
-    seconds), or `summary`, which sets those that apply side by side.
+    seconds), or `summary`, which sets those that apply side by side. A schedule's `summary` has the
+    stations, the load and the power against hours, its `power` is the last of these, and it has no `map`.
     """
-    if not isinstance(subject, Result | Network):
-        raise InputError(f"plot takes a Result or a Network, not {type(subject).__name__}.")
+    if not isinstance(subject, Result | Network | ScheduleResult | Schedule):
+        raise InputError(f"plot takes a result, a Network or a Schedule, not {type(subject).__name__}.")
     if kind not in KINDS:
         raise InputError(f"kind is {kind!r}: use one of {', '.join(KINDS)}.")
     if path is not None:
@@ -40,6 +48,8 @@ def plot(subject: Result | Network, path: PathLike | None = None, *, kind: str =
     from hetbeam.display import plot_result, plot_style
     from hetbeam.display.plot_map import draw_map
 
+    if isinstance(subject, Schedule | ScheduleResult):
+        return plot_style.finish(_schedule_picture(subject, kind), path)
     if isinstance(subject, Network):
         if kind not in ("summary", "map"):
             raise InputError(f"kind {kind!r} needs a result: plot what solve() returns.")
@@ -60,6 +70,34 @@ def plot(subject: Result | Network, path: PathLike | None = None, *, kind: str =
             plot_result.draw_bounds(axes, subject, against_time=name == "time")
     figure.suptitle(plot_style.literal(_title(subject), 100))
     return plot_style.finish(figure, path)
+
+
+def _schedule_picture(subject: Schedule | ScheduleResult, kind: str) -> Figure:
+    from hetbeam.display import plot_result, plot_schedule, plot_style
+
+    if kind == "map":
+        raise InputError("A schedule has no map, since its users change: plot one of its networks.")
+    if isinstance(subject, Schedule):
+        if kind != "summary":
+            raise InputError(f"kind {kind!r} needs a result: plot what solve() returns.")
+        figure = plot_schedule.load_picture(subject)
+    elif kind in ("bounds", "time"):
+        figure = plot_style.picture(6, 4)
+        plot_result.draw_bounds(figure.add_subplot(), subject, against_time=kind == "time")
+    else:
+        figure = (plot_schedule.power_picture if kind == "power" else plot_schedule.plan_picture)(subject)
+    figure.suptitle(sizes(subject) if isinstance(subject, Schedule) else _schedule_title(subject))
+    return figure
+
+
+def _schedule_title(result: ScheduleResult) -> str:
+    if result.energy_wh is None:
+        return "Infeasible" if result.status == "infeasible" else "No plan was found"
+    title = f"{result.status.capitalize()}: {result.energy_wh:.6g} Wh"
+    if result.all_on_energy_wh:
+        saved = 1 - result.energy_wh / result.all_on_energy_wh
+        title += f", {abs(saved):.1%} {'less' if saved > -1e-6 else 'more'} than with all awake"
+    return title
 
 
 def _kinds_that_apply(result: Result) -> list[str]:
