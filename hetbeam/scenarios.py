@@ -1,8 +1,9 @@
-"""Seeded networks: the paper's hexagonal scenario, three-tier HetNets, and real sites."""
+"""Seeded networks and schedules: the paper's hexagonal scenario, three-tier HetNets, and real sites."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -13,9 +14,11 @@ from hetbeam.errors import InputError
 from hetbeam.files.spreadsheets.values import overlay
 from hetbeam.files.writing import PathLike
 from hetbeam.network import hexagons
-from hetbeam.network.fading import antenna_counts, rayleigh
-from hetbeam.network.limits import check_size
+from hetbeam.network.daily_load import MINUTES, TYPICAL, LoadCurve, even_curve
+from hetbeam.network.fading import antenna_counts, faded
+from hetbeam.network.limits import check_limit, check_schedule, check_size
 from hetbeam.network.network import PAPER_POWER_MODEL, Network
+from hetbeam.network.schedule import ONLY_PERIOD, Period, Schedule
 
 MIN_DISTANCE_M = 35.0
 SHADOWING_DB = 8.0
@@ -29,6 +32,7 @@ _TIERS = {
     "pico": (2, 0.13, 6.8, 4.3, 1 / 4.0, 5.0),
     "femto": (1, 0.05, 4.8, 2.9, 1 / 8.0, 0.0),
 }
+_USER_FIELDS = ("sinr_db", "noise_dbm", "error_radius", "user_names", "user_cells", "user_positions_m")
 
 Values = dict[str, Any]  # arguments of Network. Places are x + iy in metres.
 
@@ -48,14 +52,20 @@ def generate(
     femtos: int = 0,
     sites: PathLike | None = None,
     user_positions: PathLike | None = None,
-) -> Network:
+    draws: int | None = None,
+    periods: int | None = None,
+    load_curve: PathLike | ArrayLike | None = None,
+    wake_wh: ArrayLike | Mapping[str, float] = 0.0,
+    cyclic: bool = False,
+) -> Network | Schedule:
     """Draw a network. The defaults give the paper's scenario: 7 stations of 2 antennas, and 6 users.
 
+    With `draws`, `periods` or `load_curve` it gives a `Schedule` of that network's stations and users.
     Targets, noise, cells, transmission and uncertainty do not change the channel that a seed gives.
 
     Args:
         stations: How many. With `picos` or `femtos`, it counts the macro stations.
-        users: How many.
+        users: How many. In a day, that is at the busiest period.
         seed: With the sizes, it fixes the positions and the channel.
         sinr_db: The target: one number, or one for each user.
         noise_dbm: The noise power, likewise.
@@ -67,9 +77,21 @@ def generate(
         femtos: How many femto stations to add.
         sites: A file of stations' places (CSV, Excel or GeoJSON), which `stations` then samples.
         user_positions: The same for users.
+        draws: How often the fading is drawn, in each period. Places and shadowing stay.
+        periods: How many equal periods a day has. The number of users follows the load.
+        load_curve: A table's file, or loads at equal steps through a day. The default is a typical day.
+        wake_wh: What a station pays to wake, as in `Schedule`.
+        cyclic: Whether the day's last period comes before its first.
     """
-    _check_counts(1, stations=stations, users=users, cells=cells)
+    _check_counts(1, stations=stations, users=users, cells=cells, draws=draws, periods=periods)
     _check_counts(0, seed=seed, picos=picos, femtos=femtos)
+    day = _day(periods, load_curve)
+    if day is None and (cyclic or np.any(np.asarray(wake_wh) != 0)):
+        raise InputError(
+            "Stations wake only between periods: give periods=, or leave out wake_wh= and cyclic=."
+        )
+    if day and day.counts_users:
+        users = users or max(1, round(day.loads.max()))
     check_size((stations or 1) + picos + femtos, 1, users or 1)
     site_rng, user_rng, shadow_rng, fading_rng = np.random.default_rng(seed).spawn(4)
     values: Values = {"antennas": 2, "gain_dbi": PAPER_GAIN_DBI, **PAPER_POWER_MODEL}
@@ -99,11 +121,54 @@ def generate(
 
     gain_db = np.reshape(values.pop("gain_dbi"), (-1, 1)) - path_loss_db(abs(places[:, None] - user_places))
     gain_db += SHADOWING_DB * shadow_rng.standard_normal(gain_db.shape[::-1]).T
-    channel = rayleigh(np.repeat(10 ** (gain_db / 20), counts, axis=0), fading_rng)
+    amplitudes = np.repeat(10 ** (gain_db / 20), counts, axis=0)
     if cells > 1:
         values |= _cells(cells, places, gain_db)
-    network = Network(channel, station_positions_m=_xy(places), user_positions_m=_xy(user_places), **values)
-    return network.with_uncertainty(uncertainty) if uncertainty else network
+    mean = Network(amplitudes, station_positions_m=_xy(places), user_positions_m=_xy(user_places), **values)
+    if day:
+        made = _periods(mean, day, draws or 1, uncertainty, user_rng, fading_rng)
+        return Schedule(made, wake_wh=wake_wh, cyclic=cyclic)
+    check_schedule(1, draws or 1, int(draws or 1) * amplitudes.size)
+    networks = faded(mean, draws or 1, fading_rng, uncertainty)
+    return Schedule([Period(ONLY_PERIOD, 1.0, networks)]) if draws else networks[0]
+
+
+def _day(periods: int | None, given: PathLike | ArrayLike | None) -> LoadCurve | None:
+    if given is None and periods is None:
+        return None
+    if isinstance(given, str | os.PathLike):
+        from hetbeam.files.spreadsheets.load_curves import read_load_curve
+
+        curve = read_load_curve(given)
+    else:
+        curve = even_curve(TYPICAL if given is None else given)
+    check_limit("periods in a day", periods or len(curve.loads), MINUTES, "let each last a minute or more")
+    return curve.averaged(periods) if periods else curve
+
+
+def _periods(
+    mean: Network,
+    day: LoadCurve,
+    draws: int,
+    uncertainty: float,
+    user_rng: np.random.Generator,
+    fading_rng: np.random.Generator,
+) -> Iterator[Period]:
+    """Each period has its own choice of the users, and its own stream: more draws change no earlier one."""
+    counts = day.users(len(mean.user_names))
+    check_schedule(
+        len(counts), int(draws) * sum(map(bool, counts)), int(draws) * sum(counts) * len(mean.channel)
+    )
+    streams = [fading_rng, *fading_rng.spawn(len(counts) - 1)]
+    for name, hours, count, rng in zip(day.labels(), day.hours, counts, streams, strict=True):
+        chosen = np.sort(user_rng.permutation(len(mean.user_names))[:count])
+        yield Period(name, hours, faded(_with_users(mean, chosen), draws, rng, uncertainty) if count else ())
+
+
+def _with_users(network: Network, chosen: np.ndarray) -> Network:
+    columns = {field: column for field in _USER_FIELDS if (column := getattr(network, field)) is not None}
+    kept = {field: [column[k] for k in chosen] for field, column in columns.items()}
+    return network.replace(channel=network.channel[:, chosen], **kept)
 
 
 def path_loss_db(distance_m: np.ndarray) -> np.ndarray:
@@ -112,7 +177,7 @@ def path_loss_db(distance_m: np.ndarray) -> np.ndarray:
 
 def _check_counts(least: int, **counts: Any) -> None:
     for name, count in counts.items():
-        if count is None and name in ("stations", "users"):
+        if count is None and name in ("stations", "users", "draws", "periods"):
             continue
         if isinstance(count, bool) or not isinstance(count, Integral) or int(count) < least:
             raise InputError(f"{name} is {count!r}: give a whole number of {least} or more.")

@@ -1,4 +1,4 @@
-"""The commands that make a network file: `generate` and `import`."""
+"""The commands that make a network or schedule file: `generate` and `import`."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from hetbeam.cli.flags import naming_flags
 
-Output = Annotated[Path, Option("--output", "-o", metavar="FILE", help="The network file: .json or .yaml.")]
+Output = Annotated[Path, Option("--output", "-o", metavar="FILE", help="The file to write: .json or .yaml.")]
 Antennas = Annotated[
     str | None, Option(metavar="N[,N...]", help="Antennas a station: one count, or one for each station.")
 ]
@@ -50,19 +50,30 @@ def generate(
     user_positions: Annotated[
         Path | None, Option(metavar="FILE", help="Users' places, as in --sites.")
     ] = None,
+    draws: Annotated[
+        int | None, Option(metavar="N", help="Make a schedule with N draws of the fading in each period.")
+    ] = None,
+    periods: Annotated[
+        int | None, Option(metavar="N", help="Make a day of N equal periods, with --users in the busiest.")
+    ] = None,
+    load_curve: Annotated[
+        Path | None, Option(metavar="FILE", help="The day's load: a table with the columns hour and load.")
+    ] = None,
+    wake_wh: Annotated[float, Option(metavar="WH", help="What a station pays to wake.")] = 0.0,
+    cyclic: Annotated[bool, Option("--cyclic", help="The last period comes before the first.")] = False,
 ) -> None:
-    """Draw a network: the paper's hexagonal scenario, a HetNet, or real sites."""
+    """Draw a network or a schedule: the paper's hexagonal scenario, a HetNet, or real sites."""
     from hetbeam import scenarios
     from hetbeam.files.networks import check_network_path, save
     from hetbeam.files.spreadsheets.places import extent
     from hetbeam.files.writing import check_output
-    from hetbeam.network.network import sizes
+    from hetbeam.network import network, schedule
 
-    inputs = [sites, user_positions]
+    inputs = [sites, user_positions, load_curve]
     with naming_flags([output, *inputs]):
         check_output(output, inputs)
         check_network_path(output)
-        network = scenarios.generate(
+        made = scenarios.generate(
             stations,
             users,
             seed=seed,
@@ -76,12 +87,23 @@ def generate(
             femtos=femtos,
             sites=sites,
             user_positions=user_positions,
+            draws=draws,
+            periods=periods,
+            load_curve=load_curve,
+            wake_wh=wake_wh,
+            cyclic=cyclic,
         )
-        save(network, output)
-    print(f"Wrote {output}: {sizes(network)}.")
+        save(made, output)
+    if isinstance(made, schedule.Schedule):
+        counts = [len(period.networks[0].user_names) if period.networks else 0 for period in made.periods]
+        span = f"{min(counts)} to " * (min(counts) < max(counts))
+        print(f"Wrote {output}: {schedule.sizes(made)}, {span}{max(counts)} user{'s' * (max(counts) > 1)}.")
+        made = made.periods[counts.index(max(counts))].networks[0]
+    else:
+        print(f"Wrote {output}: {network.sizes(made)}.")
     for kind, path, positions in (
-        ("sites", sites, network.station_positions_m),
-        ("users", user_positions, network.user_positions_m),
+        ("sites", sites, made.station_positions_m),
+        ("users", user_positions, made.user_positions_m),
     ):
         if path is not None and positions is not None:
             print(f"The {kind} span {extent(positions)}.")

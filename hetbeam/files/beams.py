@@ -117,7 +117,7 @@ def _csv(result: Result) -> str:
 
 
 def _schedule_csv(result: ScheduleResult) -> str:
-    """A row for each weight that is not zero. Antennas count through all stations, as the channel's rows do."""
+    """A row for each weight that is not zero. Antennas and users are counted as in the channel."""
     if not result.periods:
         return f"# no beams: the status is {result.status}\n"
     text = io.StringIO()

@@ -7,12 +7,19 @@ from typing import Any
 import numpy as np
 
 from hetbeam.errors import InputError
+from hetbeam.network.network import Network
 
 
 def rayleigh(amplitudes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Antennas × users: each amplitude times its own complex Gaussian of mean power 1."""
     fading = rng.standard_normal((*amplitudes.shape[::-1], 2)).view(complex)[..., 0].T
     return amplitudes * fading / np.sqrt(2)
+
+
+def faded(mean: Network, draws: int, rng: np.random.Generator, uncertainty: float) -> tuple[Network, ...]:
+    """Draws of a network whose channel holds the large-scale amplitudes."""
+    networks = (mean.replace(channel=rayleigh(mean.channel.real, rng)) for _ in range(draws))
+    return tuple(network.with_uncertainty(uncertainty) if uncertainty else network for network in networks)
 
 
 def antenna_counts(antennas: Any, stations: int) -> np.ndarray:

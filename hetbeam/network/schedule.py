@@ -19,6 +19,7 @@ from hetbeam.network.network import NOT_TEXT, Network, _numbers
 if TYPE_CHECKING:
     import pandas as pd
 
+ONLY_PERIOD = "all"  # the name of a period that holds draws and stands for no time of day
 SAME_STATIONS = ("antennas", "max_power_w", "active_w", "sleep_w", "efficiency")
 SAME_STATIONS_CURE = "Give every network the same stations, in the same order."
 
