@@ -57,6 +57,7 @@ def generate(
     load_curve: PathLike | ArrayLike | None = None,
     wake_wh: ArrayLike | Mapping[str, float] = 0.0,
     cyclic: bool = False,
+    fading_seed: int | None = None,
 ) -> Network | Schedule:
     """Draw a network. The defaults give the paper's scenario: 7 stations of 2 antennas, and 6 users.
 
@@ -82,9 +83,10 @@ def generate(
         load_curve: A table's file, or loads at equal steps through a day. The default is a typical day.
         wake_wh: What a station pays to wake, as in `Schedule`.
         cyclic: Whether the day's last period comes before its first.
+        fading_seed: Draws other fading, with all else as `seed` gives it: fresh draws to try a plan on.
     """
     _check_counts(1, stations=stations, users=users, cells=cells, draws=draws, periods=periods)
-    _check_counts(0, seed=seed, picos=picos, femtos=femtos)
+    _check_counts(0, seed=seed, picos=picos, femtos=femtos, fading_seed=fading_seed)
     day = _day(periods, load_curve)
     if day is None and (cyclic or np.any(np.asarray(wake_wh) != 0)):
         raise InputError(
@@ -94,6 +96,8 @@ def generate(
         users = users or max(1, round(day.loads.max()))
     check_size((stations or 1) + picos + femtos, 1, users or 1)
     site_rng, user_rng, shadow_rng, fading_rng = np.random.default_rng(seed).spawn(4)
+    if fading_seed is not None:
+        fading_rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(4, int(fading_seed))))
     values: Values = {"antennas": 2, "gain_dbi": PAPER_GAIN_DBI, **PAPER_POWER_MODEL}
     values |= {"sinr_db": sinr_db, "noise_dbm": noise_dbm, "transmission": transmission}
     listed: Values = {}
@@ -177,7 +181,7 @@ def path_loss_db(distance_m: np.ndarray) -> np.ndarray:
 
 def _check_counts(least: int, **counts: Any) -> None:
     for name, count in counts.items():
-        if count is None and name in ("stations", "users", "draws", "periods"):
+        if count is None and name in ("stations", "users", "draws", "periods", "fading_seed"):
             continue
         if isinstance(count, bool) or not isinstance(count, Integral) or int(count) < least:
             raise InputError(f"{name} is {count!r}: give a whole number of {least} or more.")

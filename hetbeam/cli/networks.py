@@ -61,6 +61,9 @@ def generate(
     ] = None,
     wake_wh: Annotated[float, Option(metavar="WH", help="What a station pays to wake.")] = 0.0,
     cyclic: Annotated[bool, Option("--cyclic", help="The last period comes before the first.")] = False,
+    fading_seed: Annotated[
+        int | None, Option(metavar="N", help="Other fading, with all else as --seed gives it.")
+    ] = None,
 ) -> None:
     """Draw a network or a schedule: the paper's hexagonal scenario, a HetNet, or real sites."""
     from hetbeam import scenarios
@@ -92,6 +95,7 @@ def generate(
             load_curve=load_curve,
             wake_wh=wake_wh,
             cyclic=cyclic,
+            fading_seed=fading_seed,
         )
         save(made, output)
     if isinstance(made, schedule.Schedule):
@@ -166,6 +170,13 @@ def import_(
         int | None, Option(metavar="L", help="Keep this many stations, at random.")
     ] = None,
     index: Annotated[int | None, Option(metavar="N", help="The draw to take, from 0.")] = None,
+    draws: Annotated[
+        str | None,
+        Option(
+            metavar="all|N",
+            help="Make a schedule of all draws, or the first N. With --fading, draw N from one array.",
+        ),
+    ] = None,
     subcarrier: Annotated[int | None, Option(metavar="N", help="The subcarrier to take, from 0.")] = None,
     receiver: Annotated[int | None, Option(metavar="N", help="The receive antenna to take, from 0.")] = None,
     antennas: Antennas = None,
@@ -211,6 +222,7 @@ def import_(
             sample_users=sample_users,
             sample_stations=sample_stations,
             index=index,
+            draws=draws,
             subcarrier=subcarrier,
             receiver=receiver,
             antennas=_counts(antennas),

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from itertools import product
 from math import prod
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from hetbeam.errors import InputError
 from hetbeam.experiments.schema import SWEPT_ARGUMENTS, TEXT_KEYS, Method, StudyFile
@@ -75,7 +75,7 @@ class Study:
         with naming(self.name):
             if not self.networks:
                 files = {key: self._folder / values[key] for key in _FILE_KEYS if key in values}
-                return generate(seed=self.file.seed + draw, **(values | files))
+                return cast(Network, generate(seed=self.file.seed + draw, **(values | files)))
             theta = values.pop("uncertainty", None)
             network = load_network(self._folder / self.networks[draw]).replace(**values)
             return network if theta is None else network.with_uncertainty(theta)

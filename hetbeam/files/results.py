@@ -103,7 +103,7 @@ def _period(t: int, stored: BaseModel) -> PeriodResult:
     name = getattr(stored, "name", None) or ""
     place = f"period {name!r}" if name else f"periods[{t}]"
     with naming(place):
-        values = {"name": name, "hours": math.nan, "power_w": math.nan} | _values(stored)
+        values: dict[str, Any] = {"name": name, "hours": math.nan, "power_w": math.nan} | _values(stored)
         _require(values, "active")
     draws = []
     for number, entry in enumerate(values.pop("draws", [])):

@@ -1,11 +1,12 @@
-"""A network from a channel that another tool saved."""
+"""A network, or a schedule of its draws, from a channel that another tool saved."""
 
 from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+import re
+from collections.abc import Sequence
+from contextlib import ExitStack, nullcontext
 from numbers import Integral, Real
 from typing import Any
 
@@ -14,25 +15,21 @@ from numpy.typing import ArrayLike
 
 from hetbeam.errors import InputError
 from hetbeam.files.channels.arrays import open_arrays
-from hetbeam.files.channels.axes import Names, parse_axes, stack_stations
+from hetbeam.files.channels.axes import parse_axes
 from hetbeam.files.channels.gains import check_values
+from hetbeam.files.channels.matrices import channel_matrix, each_draw, hearing, layout_of
 from hetbeam.files.channels.members import Given, members_of
 from hetbeam.files.channels.numpy_files import in_memory
 from hetbeam.files.channels.presets import DEEPMIMO_SCALE, PRESETS, Preset
-from hetbeam.files.channels.selection import (
-    Indices,
-    NamedArray,
-    sample_heard,
-    shuffled,
-)
-from hetbeam.files.channels.source import Entries, find_source
+from hetbeam.files.channels.selection import Indices, sample_heard, shuffled
+from hetbeam.files.channels.source import find_source
 from hetbeam.files.channels.summary import print_summary, warn_of_slips
 from hetbeam.files.text import log, naming
 from hetbeam.files.writing import PathLike
-from hetbeam.network.array_layout import ROLES, SINGLE, Layout
-from hetbeam.network.fading import antenna_counts, rayleigh
-from hetbeam.network.limits import check_size
+from hetbeam.network.array_layout import ROLES
+from hetbeam.network.limits import check_schedule
 from hetbeam.network.network import Network
+from hetbeam.network.schedule import ONLY_PERIOD, Period, Schedule
 
 _CONVENTIONS = {"hhx": "hHx", "hx": "Hx"}
 _MAX_SCALE_DB = 400  # as for the noise
@@ -51,6 +48,7 @@ def import_channel(
     fading: str | None = None,
     seed: int = 0,
     index: int | None = None,
+    draws: int | str | None = None,
     subcarrier: int | None = None,
     receiver: int | None = None,
     users: Indices | None = None,
@@ -69,7 +67,7 @@ def import_channel(
     transmission: str = "coherent",
     uncertainty: float = 0.0,
     quiet: bool = False,
-) -> Network:
+) -> Network | Schedule:
     """Make a network from a file of channels or gains, or from an array, and print what was understood.
 
     Stations get the paper's power model by default. The network remembers the array's layout, so that
@@ -87,6 +85,8 @@ def import_channel(
         fading: `rayleigh` draws a channel from real gains.
         seed: Of the fading and the samples.
         index: The draw to take, counted from 0.
+        draws: `all`, or how many to keep from the first on. It gives a `Schedule` of one period.
+            With `fading`, one array of gains gives that many draws.
         subcarrier: The subcarrier to take.
         receiver: The receive antenna to take.
         users: The positions of the users to keep.
@@ -109,6 +109,7 @@ def import_channel(
     names, tool, convention = _check_layout(axes, preset, convention)
     values = check_values(values)
     _check_draws(scale_db, fading, seed)
+    draws = _check_count(draws, index, fading)
     station_rng, user_rng, fading_rng = np.random.default_rng(seed).spawn(3)
     power = _given(max_power_w=max_power_w, active_w=active_w, sleep_w=sleep_w, efficiency=efficiency)
     given = Given(
@@ -126,7 +127,8 @@ def import_channel(
             log.warning(DEEPMIMO_SCALE)
         if tool and tool.name == "deepmimo":
             given.arguments["station"].setdefault("antennas", array.size("antenna"))
-        chosen = array.picks({"draw": index, "subcarrier": subcarrier, "receiver": receiver})
+        chosen = array.draws(index, draws, can_repeat=bool(fading))
+        chosen |= array.picks({"subcarrier": subcarrier, "receiver": receiver})
         members = {"user": members_of("user", array, users)}
         if "station" in array.axes or stations is not None or sample_stations is not None:
             counts = None if "station" in array.axes else given.antennas(array.size("antenna"))
@@ -137,29 +139,41 @@ def import_channel(
             chosen |= own.chosen()
         if sample_users is not None:
             order = shuffled(members["user"].kept, sample_users, "user", user_rng)
-            heard = _hearing(lambda some: found.read(chosen | {"user": some}, values), array)
+            heard = hearing(lambda some: found.read(chosen | {"user": some}, values), array)
             members["user"].kept = sample_heard(order, sample_users, heard)
-        entries = found.read(chosen | members["user"].chosen(), values)
+        chosen |= members["user"].chosen()
+        count = draws if isinstance(draws, int) else len(chosen["draw"])
+        if draws:
+            each = math.prod(len(chosen[role]) if role in chosen else array.size(role) for role in ROLES)
+            check_schedule(1, count, count * each)
+        entries = found.read(chosen, values)
 
     arguments = given.network_arguments(members)
     labels = {kind: own.names() for kind, own in members.items() if own.labels or not own.is_all}
+    antennas, parts, networks = arguments.pop("antennas", None), each_draw(array, entries), []
+    for number in range(count):
+        part = parts[number % len(parts)]
+        with naming(label), naming(f"draw {number}") if len(parts) > 1 else nullcontext():
+            layout = layout_of(array, part, convention)
+            matrix, counts, layout = channel_matrix(
+                part, layout, antennas, labels, fading_rng if fading else None
+            )
+            if draws:
+                check_schedule(1, count, count * matrix.size)
+        matrix = matrix * 10 ** (scale_db / 20) if scale_db else matrix
+        network = Network(matrix, antennas=counts, transmission=transmission, layout=layout, **arguments)
+        networks.append(network.with_uncertainty(uncertainty) if uncertainty else network)
     with naming(label):
-        layout = _layout(array, entries, convention)
-        matrix, arguments["antennas"], layout = _matrix(
-            entries, layout, arguments.get("antennas"), labels, fading_rng if fading else None
-        )
-    matrix = matrix * 10 ** (scale_db / 20) if scale_db else matrix
-    network = Network(matrix, transmission=transmission, layout=layout, **arguments)
-    if uncertainty:
-        network = network.with_uncertainty(uncertainty)
+        made = Schedule([Period(ONLY_PERIOD, 1.0, tuple(networks))]) if draws else networks[0]
     if not quiet:
         steps = {"Entries": entries.reading, "Scale": f"{scale_db:+g} dB" if scale_db else ""}
         steps["Fading"] = f"Rayleigh, drawn with seed {seed}" if fading else ""
-        print_summary(f"{label}: {found.description}", array, steps, members.values(), network)
+        steps["Draws"] = f"{count}, as one period of 1 hour. The figures below are of draw 0" if draws else ""
+        print_summary(f"{label}: {found.description}", array, steps, members.values(), networks[0])
     elif entries.is_assumed:
         log.warning("%s: the entries are %s.", label, entries.reading)
-    warn_of_slips(network, entries.is_assumed)
-    return network
+    warn_of_slips(networks, entries.is_assumed)
+    return made
 
 
 def _given(**arguments: Any) -> dict[str, Any]:
@@ -190,40 +204,12 @@ def _check_draws(scale_db: Any, fading: str | None, seed: Any) -> None:
         raise InputError(f"seed= is {seed!r}: give a whole number of 0 or more.")
 
 
-def _layout(array: NamedArray, entries: Entries, convention: str) -> Layout:
-    roles = tuple(name if name in ROLES else SINGLE for name in array.axes)
-    return Layout(convention, roles, entries.values.shape, len(array.variable.cells), array.variable.order)
-
-
-def _hearing(read: Callable[[np.ndarray], Entries], array: NamedArray) -> Callable[[np.ndarray], np.ndarray]:
-    """A test of which of some users have a channel."""
-
-    def heard(users: np.ndarray) -> np.ndarray:
-        entries = read(users)
-        return np.nan_to_num(_layout(array, entries, "hHx").gather(entries.values)).any(axis=(0, 1))
-
-    return heard
-
-
-def _matrix(
-    entries: Entries, layout: Layout, antennas: Any, names: Names, fading_rng: np.random.Generator | None
-) -> tuple[np.ndarray, Any, Layout]:
-    """The network's channel, its stations' antennas, and the layout in which to write beams."""
-    if fading_rng is None:
-        matrix, antennas = stack_stations(entries.values, entries.present, layout, antennas, names)
-        return matrix.conj() if layout.convention == "Hx" else matrix, antennas, layout
-    if np.iscomplexobj(entries.values):
-        raise InputError(
-            "fading= draws a channel from real gains, and these have phases already: leave it out."
-        )
-    is_per_station = "station" in layout.axes and layout.size("antenna") == 1
-    matrix, counts = stack_stations(
-        entries.values, entries.present, layout, None if is_per_station else antennas, names
-    )
-    if (matrix.real < 0).any():
-        raise InputError('fading= needs gains, and an amplitude is negative. For dB, give values="gain-db".')
-    if is_per_station:
-        counts = antenna_counts(1 if antennas is None else antennas, len(matrix))
-        check_size(len(counts), counts.sum(dtype=float), matrix.shape[1])
-        matrix = np.repeat(matrix, counts, axis=0)
-    return rayleigh(matrix.real, fading_rng), counts, Layout("hHx", ("antenna", "user"), matrix.shape)
+def _check_count(draws: Any, index: int | None, fading: str | None) -> int | str | None:
+    if draws is None:
+        return None
+    text = str(draws).strip().lower()
+    if not re.fullmatch(r"all|0*[1-9][0-9]{0,17}", text):
+        raise InputError(f"draws= is {draws!r}: give all, or how many to keep.")
+    if index is not None and (text == "all" or not fading):
+        raise InputError("index= takes one draw and draws= several: give only one of them.")
+    return text if text == "all" else int(text)

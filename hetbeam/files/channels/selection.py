@@ -15,7 +15,7 @@ from hetbeam.errors import InputError
 from hetbeam.files.channels.axes import PICK_ARGUMENTS
 from hetbeam.files.text import log, reading
 from hetbeam.files.variables import Variable
-from hetbeam.network.limits import MAX_USERS
+from hetbeam.network.limits import MAX_DRAWS, MAX_USERS, check_limit
 
 Indices = str | int | Iterable[int]
 Chosen = dict[str, np.ndarray]  # by the name of an axis; merged axes count as one
@@ -33,16 +33,32 @@ class NamedArray:
 
     def picks(self, given: Mapping[str, int | None]) -> Chosen:
         """The one draw, subcarrier and receive antenna to read."""
-        for name, argument in PICK_ARGUMENTS.items():
-            count, index = self.size(name), given[name]
+        for name, index in given.items():
+            count, argument = self.size(name), PICK_ARGUMENTS[name]
             if index is None and count > 1:
+                more = ' For a schedule of them all, give draws="all".' * (name == "draw")
                 raise InputError(
-                    f"it has {count} {name}s: choose one with {argument}=, from 0 to {count - 1}."
+                    f"it has {count} {name}s: choose one with {argument}=, from 0 to {count - 1}.{more}"
                 )
             if index is not None and not (isinstance(index, Integral) and 0 <= index < count):
                 reason = f"give 0 to {count - 1}" if name in self.axes else f"no axis is named {name}"
                 raise InputError(f"{argument}= is {index!r}: {reason}.")
         return {name: np.array([index]) for name, index in given.items() if index is not None}
+
+    def draws(self, index: int | None, wanted: int | str | None, can_repeat: bool) -> Chosen:
+        """The draws to read. One array of gains can be repeated, since its fading is drawn afresh."""
+        count = self.size("draw")
+        if wanted is None or index is not None or (count == 1 and can_repeat and wanted != "all"):
+            return {"draw": np.zeros(1, int)} | self.picks({"draw": index})
+        if "draw" not in self.axes:
+            raise InputError(
+                'no axis is named draw. Name one in axes=, or give gains, fading="rayleigh" and draws=N.'
+            )
+        if isinstance(wanted, int) and wanted > count:
+            raise InputError(f"draws= is {wanted}, and it has only {count}: give that many at most, or all.")
+        count = wanted if isinstance(wanted, int) else count
+        check_limit("draws", count, MAX_DRAWS, "keep the first N with draws=N")
+        return {"draw": np.arange(count)}
 
     def read(self, chosen: Chosen) -> tuple[np.ndarray, np.ndarray | None]:
         """As `Variable.array`. Of merged axes, the first gets the chosen entries and the rest length 1."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -66,13 +66,15 @@ def _ranges(network: Network, fields: Iterable[str]) -> str:
     return ", ".join(f"{field} {' to '.join(f'{end:.4g}' for end in ends[field])}" for field in ends)
 
 
-def warn_of_slips(network: Network, is_assumed: bool) -> None:
+def warn_of_slips(draws: Sequence[Network], is_assumed: bool) -> None:
     """`is_assumed` says that real entries were read as amplitudes only for want of a word on them."""
-    deaf = ~network.channel.any(axis=0)
-    if deaf.any():
-        message = "Warning: %d of the users, first %r, have no channel, so no plan can serve them."
-        log.warning(message, deaf.sum(), network.user_names[deaf.argmax()])
-    best = np.sort(link_snr_db(network).max(axis=0)[~deaf])
+    deaf = ~np.array([draw.channel.any(axis=0) for draw in draws])
+    for number in np.flatnonzero(deaf.any(axis=1))[:1]:
+        message = "Warning: %d of the users, first %r, have no channel%s, so no plan can serve them."
+        first = draws[number].user_names[deaf[number].argmax()]
+        log.warning(message, deaf[number].sum(), first, f" in draw {number}" * (len(draws) > 1))
+    network = draws[0]
+    best = np.sort(link_snr_db(network).max(axis=0)[~deaf[0]])
     typical = best[len(best) // 2] if len(best) else 0
     slip = f"Warning: a typical user's best SNR is {typical:.0f} dB, which points to a unit slip."
     if is_assumed and (network.channel.real < -20).all():
