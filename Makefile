@@ -7,9 +7,9 @@ BIN := .venv/bin
 demo: .venv/base
 	$(BIN)/hetbeam solve
 
-# The first solve compiles the kernel once, before the parallel workers would each do so.
+# A network too large for the small search compiles the tree, before the parallel workers would each do so.
 test: .venv/dev
-	$(BIN)/hetbeam solve --json > /dev/null
+	$(BIN)/python -c "import hetbeam; hetbeam.solve(hetbeam.generate(19, 12))"
 	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 lint: .venv/dev

@@ -28,7 +28,7 @@ def execute(path: Path, folder: Path) -> nbformat.NotebookNode:
 
 
 if __name__ == "__main__":
-    hetbeam.solve(hetbeam.generate())  # a first solve compiles, and says so
+    hetbeam.solve(hetbeam.generate(19, 12))  # a first solve compiles, and says so
     for path in [*map(Path, sys.argv[1:])] or sorted(Path(__file__).parent.glob("*.ipynb")):
         with tempfile.TemporaryDirectory() as folder:
             text = nbformat.writes(execute(path, Path(folder)))

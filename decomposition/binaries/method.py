@@ -9,6 +9,7 @@ from hetbeam.decomposition.binaries.reading import Reading
 from hetbeam.decomposition.edited.relaxation import NotRelaxed
 from hetbeam.decomposition.oracles.choice import cut_obstacle, open_oracle
 from hetbeam.decomposition.tree.method import compile_once
+from hetbeam.decomposition.tree.small import is_small
 from hetbeam.problem.problem import Problem
 from hetbeam.run.run import Run
 
@@ -45,7 +46,8 @@ def search_binaries(run: Run) -> None:
         run.problem = run.problem.with_beams()
     reading = Reading(run.problem)
     relaxation = reading.relaxation(run)
-    compile_once(run, relaxation.radio)
+    if not is_small(relaxation.radio, len(relaxation.radio.cap), has_judge=True):
+        compile_once(run, relaxation.radio)
     started = time.perf_counter()
     compile_gains()
     run.budget.refund(time.perf_counter() - started)

@@ -15,6 +15,7 @@ from hetbeam.decomposition.binaries.judging import ModelJudge
 from hetbeam.decomposition.binaries.problem import BinaryProblem, Box
 from hetbeam.decomposition.binaries.stations import Standard, added_cost, outer_literals, rise, standard
 from hetbeam.decomposition.tree.leaves import Leaf, Verdict
+from hetbeam.decomposition.tree.small import is_small
 from hetbeam.decomposition.tree.threads import search
 from hetbeam.kernel.priced import solve_priced
 from hetbeam.run.run import Run
@@ -85,7 +86,7 @@ class BinarySearch:
         return max(bound, self._dive(box).bound)
 
     def _search_stations(self, box: Box, bound: float, judged: bool) -> float:
-        """Run the compiled tree. Unless `judged`, it solves only the standard problem, for a bound."""
+        """Run the tree. Unless `judged`, it solves only the standard problem, for a bound."""
         run, settings, counted = self.run, self.run.settings, 0
 
         def report(nodes: int, tree_bound: float, objective: float) -> None:
@@ -118,6 +119,7 @@ class BinarySearch:
             seed=settings.seed,
             start=settings.start,
             report=report,
+            is_small=is_small(self.problem.radio, stations, has_judge=True),
         )
         if found.stopped == "interrupt":
             raise KeyboardInterrupt

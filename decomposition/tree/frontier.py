@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hetbeam.decomposition.tree.compiled.node import BOUND
 from hetbeam.decomposition.tree.cut_store import CutStore
 from hetbeam.decomposition.tree.leaves import Leaf, Leaves
 from hetbeam.decomposition.tree.rows import Rows
@@ -17,6 +16,7 @@ from hetbeam.decomposition.tree.units import Units
 from hetbeam.kernel.pattern import solve_pattern
 from hetbeam.kernel.problem import KernelProblem, PatternSolution
 
+BOUND = 0  # its place in a node's record, as in compiled/node.py, which a small search must not import
 MAX_BYTES = 2**27  # of open nodes. Beyond it the search goes depth first, which needs no more.
 MAX_LEAVES = 20_000  # that wait for the judge. Beyond it the tree waits for them.
 SMALLEST_GAP = 1e-11  # relative: closer costs cannot be told apart
@@ -164,6 +164,12 @@ class Frontier:
                     heapq.heappush(self._heap, entry)
                 self._recent = []
             self._held[worker] = np.inf
+
+    def hold(self, least: float, closed: float, nodes: int) -> None:
+        """As `give_back`, for a lone worker that keeps its nodes. Their standard cost is `least` or more."""
+        self._closed = min(self._closed, closed)
+        self.nodes += nodes
+        self._held[0] = least
 
     def _least_waiting(self) -> float:
         return min((entry[0] for entry in self._heap[:1] + self._recent), default=np.inf)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import sys
 import time
 from math import inf
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +13,8 @@ from hetbeam.decomposition.edited.relaxation import EditedRelaxation, NotRelaxed
 from hetbeam.decomposition.edited.robust_judge import RobustJudge
 from hetbeam.decomposition.oracles.kernel import kernel_plan
 from hetbeam.decomposition.tree.leaves import Judge, Leaf
+from hetbeam.decomposition.tree.small import is_small
+from hetbeam.decomposition.tree.threads import TreeOutcome, search
 from hetbeam.kernel.problem import KernelProblem, PowerRows
 from hetbeam.network.result import Stop
 from hetbeam.problem.problem import Problem
@@ -21,9 +22,6 @@ from hetbeam.proof.certificates import Certificate
 from hetbeam.proof.outcome import Outcome
 from hetbeam.run.ledger import PRECISION
 from hetbeam.run.run import Run
-
-if TYPE_CHECKING:
-    from hetbeam.decomposition.tree.threads import TreeOutcome
 
 SHARE_OF_GAP = 0.999  # asked of the search: the verified objective may differ from its own in the last digits
 
@@ -86,10 +84,10 @@ def search_model(
     power_rows: PowerRows | None = None,
 ) -> TreeOutcome:
     """Search a standard problem under the model's rules and the run's limits, and enter the bound."""
-    from hetbeam.decomposition.tree.threads import search  # numba takes a while to import
-
-    compile_once(run, kernel)
     settings, budget, ledger, rules = run.settings, run.budget, run.ledger, run.problem.rules
+    small = is_small(kernel, np.count_nonzero(rules.upper & ~rules.lower), judge is not None)
+    if not small:
+        compile_once(run, kernel)
     earlier = budget.iterations
     hearing = run.problem.shortcuts.hearing_rows()
     least = np.concatenate([-rules.b - rules.slack, np.ones(len(hearing))])
@@ -119,6 +117,7 @@ def search_model(
         seed=settings.seed,
         start=start,
         report=report,
+        is_small=small,
     )
 
 
@@ -131,8 +130,7 @@ def note_stop(run: Run, found: TreeOutcome) -> None:
 
 def compile_once(run: Run, problem: KernelProblem) -> None:
     """Compile the search if this machine has yet to. That does not count against the time limit."""
-    from hetbeam.decomposition.tree.threads import search
-    from hetbeam.decomposition.tree.worker import engine_of
+    from hetbeam.decomposition.tree.worker import engine_of  # numba takes a while to import
 
     engine = engine_of(problem)
     if engine.is_compiled():

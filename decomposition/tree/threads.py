@@ -10,6 +10,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,12 +18,17 @@ from hetbeam.decomposition.tree.frontier import Frontier, Gap
 from hetbeam.decomposition.tree.leaves import Judge
 from hetbeam.decomposition.tree.referee import Referee
 from hetbeam.decomposition.tree.rows import RuleArrays, make_rows
+from hetbeam.decomposition.tree.small import PatternList
 from hetbeam.decomposition.tree.units import make_units
-from hetbeam.decomposition.tree.worker import HEAD_START_S, TURN_S, Worker
 from hetbeam.kernel.pattern import solve_pattern
 from hetbeam.kernel.problem import KernelProblem, PatternSolution, PowerRows
 
+if TYPE_CHECKING:
+    from hetbeam.decomposition.tree.worker import Worker
+
 REPORT_EVERY_S = 0.25
+QUICK_S = 0.01  # nominal: a pattern that takes longer is not solved just to have a first plan
+IDLE_S = 1e-3  # for which a thread with nothing to do waits
 JUDGED_HEAD_START_S = 0.3  # before that, other threads would only outrun the judge and its first plans
 
 
@@ -55,6 +61,7 @@ def search(
     seed: int = 0,
     start: np.ndarray | None = None,
     report: Callable[[int, float, float], None] | None = None,
+    is_small: bool = False,
 ) -> TreeOutcome:
     """Find the pattern a of least cost with lower ≤ a ≤ upper and, for rules = (A, lo, hi), lo ≤ Aa ≤ hi.
 
@@ -64,6 +71,7 @@ def search(
 
     It stops when objective − bound ≤ max(abs_gap, gap·|objective − gap_origin|), or at `deadline`, a
     value of `time.perf_counter`. `judge` and `report(nodes, bound, objective)` run on the calling thread.
+    A problem that `is_small` is searched as in `small.py`, and nothing compiled is imported.
     """
     assert judge is not None or not power_rows
     power_rows = power_rows or PowerRows.none(problem)
@@ -74,7 +82,7 @@ def search(
         frontier, judge, np.asarray(lower) > 0.5, np.asarray(upper) > 0.5, deadline, max_nodes, seed
     )
     try:
-        run.begin(start)
+        run.begin(start, is_small)
         run.lead(threads or _cores(), report)
     except KeyboardInterrupt:
         run.stopped = "interrupt"
@@ -116,10 +124,15 @@ class _Search:
         self.threads: list[threading.Thread] = []
         self.cleanup = ExitStack()
 
-    def begin(self, start: np.ndarray | None) -> None:
+    def _worker(self, number: int) -> Worker:
+        from hetbeam.decomposition.tree.worker import Worker  # the compiler takes a while to import
+
+        return Worker(number, self.frontier, self.lower, self.upper, self.seed, self.deadline)
+
+    def begin(self, start: np.ndarray | None, is_small: bool) -> None:
         """Try the given pattern and, where that is quick, all the stations. Then open the root."""
         frontier = self.frontier
-        self.first = Worker(0, frontier, self.lower, self.upper, self.seed, self.deadline)
+        self.first = PatternList(frontier, self.lower, self.upper) if is_small else self._worker(0)
         if len(frontier.problem.target) > 32:
             self._quieten_blas()
         least = np.inf if (self.lower & ~self.upper).any() else 0.0
@@ -130,22 +143,21 @@ class _Search:
             else:
                 self.referee.pursue(start)
             frontier.plunging = frontier.objective == np.inf
-        if self.first.evaluation_s < TURN_S and not least:
+        if self.first.evaluation_s < QUICK_S and not least:
             # For a judge, all the stations may be the dearest pattern of all to solve.
             solve = frontier.offer if self.referee is None else partial(solve_pattern, frontier.problem)
             least = solve(self.upper).bound
-        frontier.give_back(0, self.first.root(least), np.inf, 0)
-        self.first.engine.compile_estimates()
+        self.first.open_root(least)
 
     def lead(self, threads: int, report: Callable[[int, float, float], None] | None) -> None:
         """Work on the calling thread, report, and call in the other threads once the problem proves hard."""
         frontier, next_report, alone = self.frontier, 0.0, True
-        head_start_s = HEAD_START_S if self.referee is None else JUDGED_HEAD_START_S
+        head_start_s = 0.0 if self.referee is None else JUDGED_HEAD_START_S
         while self._take_turn(self.first):
             if report is not None and time.perf_counter() >= next_report:
                 report(frontier.nodes, frontier.bound, frontier.objective)
                 next_report = time.perf_counter() + REPORT_EVERY_S
-            if alone and self.first.tree_s > head_start_s and not frontier.finished:
+            if alone and self.first.wants_help(head_start_s) and not frontier.finished:
                 alone = False
                 self._quieten_blas()
                 for number in range(1, threads):
@@ -161,7 +173,7 @@ class _Search:
 
     def _follow(self, number: int) -> None:
         try:
-            worker = Worker(number, self.frontier, self.lower, self.upper, self.seed, self.deadline)
+            worker = self._worker(number)
             while self._take_turn(worker):
                 if worker.guide is None:
                     worker.guide = self.first.guide
@@ -169,7 +181,7 @@ class _Search:
             self.failure = failure
             self.over.set()
 
-    def _take_turn(self, worker: Worker) -> bool:
+    def _take_turn(self, worker: Worker | PatternList) -> bool:
         """One turn of a worker. False once the search is over."""
         frontier = self.frontier
         if self.over.is_set() or frontier.finished:
@@ -186,7 +198,7 @@ class _Search:
         if worker.turn(self.max_nodes - frontier.nodes):
             return True
         if referee is None or not referee.turn(worker.work_s, is_idle=True):
-            self.over.wait(TURN_S / 10)
+            self.over.wait(IDLE_S)
         return True
 
     def _quieten_blas(self) -> None:

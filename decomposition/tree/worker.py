@@ -54,14 +54,17 @@ class Worker:
     def work_s(self) -> float:
         return self.tree_s + self.local_s
 
-    def root(self, least_amplifiers: float) -> np.ndarray:
-        """The root, as a stack of one node."""
+    def wants_help(self, head_start_s: float) -> bool:
+        return self.tree_s > max(HEAD_START_S, head_start_s)
+
+    def open_root(self, least_amplifiers: float) -> None:
         record, cost = self.engine.first_record(self.lower, self.upper), self.frontier.problem.wake_cost
         record[BOUND] = (
             least_amplifiers + cost @ self.lower + np.minimum(cost, 0) @ (self.upper & ~self.lower)
         )
         record[PATIENCE] = 400 if self.large else 0
-        return record[None]
+        self.frontier.give_back(0, record[None], np.inf, 0)
+        self.engine.compile_estimates()
 
     def turn(self, max_nodes: int) -> bool:
         """Work for a moment. False if there was nothing to do."""

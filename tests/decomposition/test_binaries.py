@@ -17,6 +17,8 @@ from hetbeam.decomposition.binaries.reading import Reading
 from hetbeam.problem.problem import Problem
 from hetbeam.run.run import Run
 
+pytestmark = pytest.mark.usefixtures("compiled_search")
+
 NETWORK = small_network(0, 3, 3)
 CLUSTERING = Edit(link_cost=np.full((3, 3), 0.3), most_users=2)
 

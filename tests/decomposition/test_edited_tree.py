@@ -14,6 +14,8 @@ from hetbeam.decomposition.edited import judge
 from hetbeam.extensions import protected_receiver, solar
 from hetbeam.problem.power_rows import read_power_rows
 
+pytestmark = pytest.mark.usefixtures("compiled_search")
+
 
 def mixture(seed):
     rng = np.random.default_rng(seed)

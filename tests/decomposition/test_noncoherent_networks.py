@@ -9,6 +9,8 @@ import hetbeam
 from hetbeam.models import semidefinite
 from hetbeam.problem.forms import covariances
 
+pytestmark = pytest.mark.usefixtures("compiled_search")
+
 NETWORK = small_network(0, 3, 2, transmission="noncoherent")
 VARIANTS = {
     "slack caps": NETWORK,

@@ -53,15 +53,13 @@ def test_it_finds_what_enumeration_finds(seed):
         )
 
     best = least_cost(problem, filter(allowed, patterns(6)))
-    outcome = run(problem, lower=lower, upper=upper, rules=(matrix, least - 1e-9, most + 1e-9), gap=0)
-    assert (outcome.objective, outcome.bound, outcome.stopped) == (
-        pytest.approx(best),
-        pytest.approx(best),
-        None,
-    )
-    if best < np.inf:
-        assert allowed(outcome.active)
-        assert_optimal(problem, outcome.active, outcome.solution)
+    rules = (matrix, least - 1e-9, most + 1e-9)
+    for is_small in (False, True):
+        outcome = run(problem, lower=lower, upper=upper, rules=rules, gap=0, is_small=is_small)
+        assert [outcome.objective, outcome.bound] == pytest.approx([best, best]) and outcome.stopped is None
+        if best < np.inf:
+            assert allowed(outcome.active)
+            assert_optimal(problem, outcome.active, outcome.solution)
 
 
 @seeded(40)
