@@ -104,7 +104,7 @@ class ConicOracle(Oracle):
 
     @cached_property
     def _phase_one(self) -> Restriction:
-        return Restriction(Problem(build_phase_one(self.problem.model)))
+        return Restriction(Problem(build_phase_one(self.problem.as_one_network())))
 
     def _phase_one_duals(self, pattern: np.ndarray, stretch: float) -> np.ndarray | None:
         """A ray for a solver that gives none: the duals of the least shortfall."""
@@ -112,7 +112,7 @@ class ConicOracle(Oracle):
         given = dict(zip((self.problem.keys[j] for j in self.problem.integers), pattern, strict=True))
         same = np.array([given.get(relaxed.keys[j], relaxed.lower[j]) for j in relaxed.integers])
         y = self._solve(relaxed, relaxed.program, *self._phase_one.at(same), stretch).y
-        return None if y is None else transfer_duals(relaxed.program, y, self.problem.program)
+        return None if y is None else transfer_duals(relaxed, y, self.problem)
 
     # From duals to a bound
 

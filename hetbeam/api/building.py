@@ -14,14 +14,16 @@ from hetbeam.api.plugins import register_plugins
 from hetbeam.errors import InputError
 from hetbeam.files.networks import load
 from hetbeam.models import misocp, semidefinite
+from hetbeam.models.container import schedule_of
 from hetbeam.models.schedule import build_schedule
 from hetbeam.network.network import Network
 from hetbeam.network.schedule import Schedule
 from hetbeam.problem import model_files
-from hetbeam.problem.deferred import DeferredModel, defer
+from hetbeam.problem.deferred import DeferredModel, defer, defer_schedule
 from hetbeam.problem.problem import Problem
+from hetbeam.problem.schedule import ScheduleProblem
 from hetbeam.problem.size import check_schedule_size, check_size
-from hetbeam.restating.steps import problem_of
+from hetbeam.restating.steps import problem_of, schedule_problem_of
 
 
 def build(
@@ -66,9 +68,19 @@ def build(
 def read_problem(
     problem: Any, extend: Extension | Iterable[Extension], uncertainty: float | None, needs_beams: bool
 ) -> Problem:
-    """Read a model, or build and read that of a network or network file.
+    """As `read_any`, for what takes one network only."""
+    read = read_any(problem, extend, uncertainty, needs_beams)
+    if not isinstance(read, Problem):
+        raise InputError("This takes one network, not a schedule: give one of its periods' networks.")
+    return read
 
-    Without `needs_beams`, a network's beams are built only as far as an extension touches them.
+
+def read_any(
+    problem: Any, extend: Extension | Iterable[Extension], uncertainty: float | None, needs_beams: bool
+) -> Problem | ScheduleProblem:
+    """Read a model, or build and read that of a network, a schedule or a file.
+
+    Without `needs_beams`, the beams are built only as far as an extension touches them.
     """
     extensions = as_list(extend)
     if isinstance(problem, BlockData):
@@ -76,20 +88,27 @@ def read_problem(
             raise InputError(
                 "uncertainty changes the model's form: use hetbeam.build(network.with_uncertainty(theta))."
             )
+        if problem.parent_block() is not None and schedule_of(problem.model()):
+            raise InputError(
+                f"'{problem.name}' is a part of a schedule: give the whole model, or its network."
+            )
         if isinstance(problem, DeferredModel):  # an extension kept it
             problem.complete()
         apply_afresh(problem, extensions)
-        check_for_loose_rules(problem)
-        return problem_of(problem)
-    network = load(problem) if isinstance(problem, str | Path) else problem
-    if not isinstance(network, Network):
+        return _read(problem)
+    given = load(problem) if isinstance(problem, str | Path) else problem
+    if not isinstance(given, Network | Schedule):
         raise InputError(f"Give a Network, a network file or a built model, not {type(problem).__name__}.")
     if uncertainty is not None:
-        network = network.with_uncertainty(uncertainty)
+        given = given.with_uncertainty(uncertainty)
     if needs_beams or model_files.edited_files():
-        return read_problem(build(network), extensions, None, needs_beams)
-    model = defer(network)
+        return read_any(build(given), extensions, None, needs_beams)
+    model = defer(given) if isinstance(given, Network) else defer_schedule(given)
     with model.watched():
         apply_extensions(model, extensions)
+    return _read(model)
+
+
+def _read(model: Any) -> Problem | ScheduleProblem:
     check_for_loose_rules(model)
-    return problem_of(model)
+    return schedule_problem_of(model) if schedule_of(model) else problem_of(model)

@@ -136,7 +136,7 @@ def _guilty_edits(trials: Trials) -> list[str]:
         members = {source.name for source in trials.edits[component]}
         names.append(f"'{members.pop() if len(members) == 1 else component}'")
     return [
-        f"The added {'rule' if len(names) == 1 else 'rules'} {_listed(names)} cannot be met at these targets."
+        f"The added {'rule' if len(names) == 1 else 'rules'} {listed(names)} cannot be met at these targets."
     ]
 
 
@@ -148,7 +148,7 @@ def _users_or_caps(problem: Problem, trials: Trials) -> list[str]:
         return []
     users = _minimal(served, lambda some: trials.has_plan(users=some, capped=capped, edits=()))
     names = [network.user_names[k] for k in users]
-    who = f"User {names[0]}" if len(names) == 1 else f"Users {_listed(names)}"
+    who = f"User {names[0]}" if len(names) == 1 else f"Users {listed(names)}"
     if not capped:
         if len(names) == 1:
             return [f"{who} cannot be served at any power: their channel is too uncertain for their target."]
@@ -157,7 +157,7 @@ def _users_or_caps(problem: Problem, trials: Trials) -> list[str]:
     heard = abs(network.channel[:, users] * problem.radio.usable[:, users]).sum(axis=1)
     share = np.bincount(network.station_of_antenna, heard)
     binding = [network.station_names[l] for l in np.flatnonzero(share)]
-    whose = _listed(binding) if len(binding) < len(share) else "all stations"
+    whose = listed(binding) if len(binding) < len(share) else "all stations"
     together = " together" if len(names) > 1 else ""
     return [f"{who} cannot be served{together} within the power caps (max_power_w) of {whose}."]
 
@@ -171,7 +171,7 @@ def _minimal(items: list[Item], has_plan: Callable[[Sequence[Item]], bool | None
     return items
 
 
-def _listed(names: list[str]) -> str:
+def listed(names: list[str]) -> str:
     names = (
         names
         if len(names) <= MOST_NAMES

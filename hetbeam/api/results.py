@@ -15,10 +15,12 @@ from hetbeam.methods.table import EXACT
 from hetbeam.models.cloning import variables_in
 from hetbeam.network import physics
 from hetbeam.network.result import Result, Step, Stop, negated
+from hetbeam.network.schedule_result import ScheduleResult
+from hetbeam.problem.original import Original, Values
 from hetbeam.problem.problem import Problem
 from hetbeam.proof.plain_bounds import box_bound
 from hetbeam.proof.verification import BrokenRow, Plan
-from hetbeam.run.run import Run
+from hetbeam.run.run import BaseRun, Run
 
 
 def result_of(run: Run, method: str) -> Result:
@@ -47,13 +49,23 @@ def _minimised_result(run: Run, method: str) -> Result:
     if ledger.bound == -inf and (method in EXACT or run.stopped):
         ledger.raise_bound(box_bound(run.problem))
     result = Result("unknown", method, run.roles.used, network=run.problem.network)
-    result.iterations, result.stop_reason = run.budget.iterations, _stop_reason(run, method)
+    account_of(result, run, method in EXACT)
+    if not (ledger.is_closed or ledger.was_refuted):
+        if ledger.faults:
+            run.note(_doubt(run))
+        elif result.stop_reason is Stop.STALLED and not run.stopped:  # or else the method has said why
+            run.note(_why_stalled(run.problem))
+    if plan:
+        _describe(result, run, plan)
+    return result
+
+
+def account_of(result: Result | ScheduleResult, run: BaseRun, is_exact: bool) -> None:
+    """Fill in the status, the bounds and the effort. Notes that the run gets later reach the result too."""
+    ledger = run.ledger
+    result.iterations, result.stop_reason = run.budget.iterations, _stop_reason(run, is_exact)
     if ledger.was_refuted and not ledger.is_closed:
         run.note("The solver's bound was above a verified plan, so it was discarded.")
-    elif ledger.faults and not ledger.is_closed:
-        run.note(_doubt(run))
-    elif result.stop_reason is Stop.STALLED and not run.stopped:  # or else the method has said why
-        run.note(_why_stalled(run.problem))
     result.notes = run.notes
     used = [record for solver in run.roles.registry.values() for record in solver.records.values()]
     used.sort(key=lambda record: record.role)
@@ -62,22 +74,20 @@ def _minimised_result(run: Run, method: str) -> Result:
 
     bound = min(ledger.bound, ledger.objective)
     result.bound = float(bound) if isfinite(bound) else None
-    if plan is None:
+    if ledger.plan is None:
         result.status = "infeasible" if ledger.is_infeasible else "unknown"
-        return result
-    result.status = "optimal" if ledger.is_closed else "feasible"
+        return
+    result.status, result.objective = "optimal" if ledger.is_closed else "feasible", ledger.objective
     if result.bound is not None:
-        result.gap = (plan.objective - result.bound) / (ledger.span or 1)
-    _describe(result, run, plan)
-    return result
+        result.gap = (ledger.objective - result.bound) / (ledger.span or 1)
 
 
-def _stop_reason(run: Run, method: str) -> Stop:
+def _stop_reason(run: BaseRun, is_exact: bool) -> Stop:
     if run.ledger.is_closed:
         return Stop.PROVED
-    if method in EXACT:
+    if is_exact:
         run.at_limit()  # a search may end at a limit without asking
-    return run.stopped or (Stop.STALLED if method in EXACT else Stop.FINISHED)
+    return run.stopped or (Stop.STALLED if is_exact else Stop.FINISHED)
 
 
 def _within(step: Step, bound: float) -> Step:
@@ -89,7 +99,7 @@ def _within(step: Step, bound: float) -> Step:
 
 def _describe(result: Result, run: Run, plan: Plan) -> None:
     problem, network = run.problem, run.problem.network
-    result.objective, result.active, result.beams = plan.objective, run.names(plan.active), plan.beams
+    result.active, result.beams = run.names(plan.active), plan.beams
     result.radiated_w = physics.radiated_w(network, plan.beams)
     result.drawn_w = physics.drawn_w(network, plan.active, plan.beams)
     result.power_w = float(result.drawn_w.sum())
@@ -141,8 +151,8 @@ def _all_on_power(run: Run) -> float | None:
     return None if beams is None else float(physics.drawn_w(problem.network, awake, beams).sum())
 
 
-def load_into_model(model: Any, problem: Problem, plan: Plan) -> None:
-    values = problem.original.own_values(plan.values) if problem.original else plan.values
+def load_into_model(model: Any, original: Original | None, values: Values) -> None:
+    values = original.own_values(values) if original else values
     components = {name: model.find_component(name) for name in {name for name, _ in values}}
     for (name, index), value in values.items():
         if components[name] is not None and not components[name][index].fixed:

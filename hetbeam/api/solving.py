@@ -13,20 +13,23 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData
 
-from hetbeam.api.building import read_problem
+from hetbeam.api.building import read_any
 from hetbeam.api.duals import load_duals
 from hetbeam.api.explaining import explain as explain_infeasibility
 from hetbeam.api.extending import Extension
 from hetbeam.api.results import load_into_model, result_of
+from hetbeam.api.schedules import named_stations, solve_schedule, start_of
 from hetbeam.errors import InputError
 from hetbeam.interrupts import held
 from hetbeam.methods.routing import Route
 from hetbeam.methods.table import METHODS
 from hetbeam.network.result import Result, Step, Stop
+from hetbeam.network.schedule_result import ScheduleResult
 from hetbeam.problem.problem import Problem
 from hetbeam.run.budget import Budget
 from hetbeam.run.roles import Roles
 from hetbeam.run.run import DEFAULT_GAP, Run, Settings
+from hetbeam.run.schedule import ScheduleRun
 from hetbeam.solvers.registry import Registry, load_registry
 
 
@@ -56,13 +59,14 @@ def solve(
     subproblem_model: Any = None,
     explain: bool = True,
     progress: Callable[[Step], None] | None = None,
-) -> Result:
+) -> Result | ScheduleResult:
     """Find the plan of least power, verify it, and bound how far it can be from the optimum.
 
     Infeasibility is a status, not an exception. At a limit or Ctrl-C, the best verified plan comes back.
 
     Args:
-        problem: A `Network`, a network file, or a model from `build`. A model gets the plan loaded into it.
+        problem: A `Network`, a `Schedule`, a file of either, or a model from `build`. A model gets the plan
+            loaded into it.
         method: `auto`, `tree`, `benders`, `monolithic`, `subgradient`, a baseline, or one you registered.
         solver: A solver, which fills every role that it can.
         master: The solver of Benders' master.
@@ -90,6 +94,9 @@ def solve(
         explain: Whether to diagnose an infeasible problem, which takes further solves.
         progress: Called with each step of the history.
 
+    Returns:
+        A `Result`, or a `ScheduleResult` for a schedule.
+
     Raises:
         InputError: A file, an argument or an edit is wrong.
         Refusal: This method or solver cannot take the model. The message names the component.
@@ -114,7 +121,7 @@ def solve(
     # Another's solver gets the model's own rows. Otherwise the route builds them if its method needs them.
     needs_beams = in_parts or any(s.adapter not in ("kernel", "arrow") for s in roles.named.values())
     with PauseGC():  # the collector would scan the growing model again and again
-        read = read_problem(problem, extend, uncertainty, needs_beams)
+        read = read_any(problem, extend, uncertainty, needs_beams)
     if gap is None:
         gap = DEFAULT_GAP if abs_gap is None else 0.0
     settings = Settings(
@@ -123,13 +130,26 @@ def solve(
         cuts=cuts,
         threads=threads and int(threads),
         seed=int(seed) % 2**31,
-        start=_start(read, start),
+        start=_start(read, start) if isinstance(read, Problem) else start_of(read, start),
         options=options or {},
         master_model=master_model,
         subproblem_model=subproblem_model,
         progress=_negating(progress) if progress and read.is_maximised else progress,
     )
-    run, route = Run(read, settings, roles, budget), Route(method)
+    result: Result | ScheduleResult
+    if isinstance(read, Problem):
+        result = _solve_network(Run(read, settings, roles, budget), method, problem, explain, tuned | named)
+    else:
+        result = solve_schedule(
+            ScheduleRun(read, settings, roles, budget), method, problem, explain, tuned | named
+        )
+    result.uncertainty, result.seconds = uncertainty and float(uncertainty), budget.elapsed
+    return result
+
+
+def _solve_network(run: Run, method: str, problem: Any, explain: bool, expected: set[str]) -> Result:
+    """If `problem` is a model, the plan is loaded into it. The `expected` solvers should get some work."""
+    read, route = run.problem, Route(method)
     try:
         if (read.lower > read.upper).any():
             run.ledger.raise_bound(inf)
@@ -137,19 +157,16 @@ def solve(
             route.follow(run)
     except KeyboardInterrupt:
         run.stop(Stop.INTERRUPTED)
-    for name in sorted((tuned | named) - set(roles.used.values())):
-        run.note(f"{name} had nothing to do in this solve.")
+    run.note_idle(expected)
 
     with held():  # the search is over, so Ctrl-C could only lose its result
         result = result_of(run, route.method)
-        result.uncertainty = uncertainty and float(uncertainty)
         if run.ledger.plan and isinstance(problem, BlockData):
-            load_into_model(problem, read, run.ledger.plan)
+            load_into_model(problem, read.original, run.ledger.plan.values)
     if isinstance(problem, BlockData):
         load_duals(problem, run)
     if result.status == "infeasible" and explain:
         result.explanation, result.target_drop_db = explain_infeasibility(run, route)
-    result.seconds = budget.elapsed
     return result
 
 
@@ -200,10 +217,4 @@ def _start(problem: Problem, names: Collection[str] | None) -> np.ndarray | None
     if names is None:
         values = [problem.program.variables[j].value for j in problem.radio.form.active]
         return None if None in values else np.array(values) > 0.5
-    names = [names] if isinstance(names, str) else list(names)
-    for name in names:
-        if name not in stations:
-            raise InputError(
-                f"start names {name!r}, which is no station: list the stations that begin awake."
-            )
-    return np.array([name in names for name in stations])
+    return named_stations(stations, names)

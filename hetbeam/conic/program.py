@@ -140,6 +140,11 @@ class Program:
         x = np.where(self.cost == 0, np.clip(0, self.lower, self.upper), x)
         return x if np.isfinite(x).all() else None
 
+    def value(self, x: np.ndarray, variable: Any) -> float:
+        """A Pyomo variable's value at x. One that has no column keeps its own."""
+        column = self.column_of.get(id(variable))
+        return (variable.value or 0.0) if column is None else float(x[column])
+
     def terms_of(self, row: int) -> tuple[np.ndarray, np.ndarray]:
         """The columns and the coefficients of one row."""
         entries = slice(self.A.indptr[row], self.A.indptr[row + 1])
@@ -169,6 +174,14 @@ def name_of(source: Any) -> str:
     return source if isinstance(source, str) else source.name
 
 
-def key_of(source: Any) -> tuple[str, Any]:
-    """What identifies a variable or row across clones of a model."""
-    return (source, None) if isinstance(source, str) else (source.parent_component().name, source.index())
+def key_of(source: Any, block: Any = None) -> tuple[str, Any]:
+    """What identifies a variable or row across clones of a model.
+
+    Seen from a draw's `block`, its own components have the names that they have in a single network.
+    """
+    if isinstance(source, str):
+        return source, None
+    component = source.parent_component()
+    if block is None or block.parent_block() is None:
+        return component.name, source.index()
+    return component.local_name if component.parent_block() is block else f"/{component.name}", source.index()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from hetbeam.network.network import Network
 if TYPE_CHECKING:
     import pandas as pd
 
+    from hetbeam.network.schedule_result import ScheduleResult
+
+AnyResult = TypeVar("AnyResult", "Result", "ScheduleResult")
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 AuditVerdict = Literal["confirmed", "unconfirmed", "inexact", "refuted", "failed"]
 
@@ -158,6 +161,12 @@ class Result:
 
 def negated(result: Result) -> Result:
     """The same result for the negative of its objective, in the other sense."""
+    prices = {kind: {name: 0.0 - p for name, p in of.items()} for kind, of in result.prices.items()}
+    return replace(negated_account(result), prices=prices)
+
+
+def negated_account(result: AnyResult) -> AnyResult:
+    """The part of that which a schedule's result shares."""
     records = [
         replace(
             record,
@@ -173,9 +182,6 @@ def negated(result: Result) -> Result:
         objective=_negated(result.objective),
         bound=_negated(result.bound),
         history=[step.negated() for step in result.history],
-        prices={
-            kind: {name: 0.0 - p for name, p in prices.items()} for kind, prices in result.prices.items()
-        },
         solver_records=records,
     )
 

@@ -12,11 +12,14 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from pyomo.common.gc_manager import PauseGC
+from pyomo.core.base.block import BlockData
 
 from hetbeam.models import misocp, semidefinite, stations
-from hetbeam.models.container import Model
+from hetbeam.models.container import Model, NetworkBlockData
+from hetbeam.models.schedule import build_schedule
 from hetbeam.network.network import Network
-from hetbeam.problem.size import check_size, check_variables
+from hetbeam.network.schedule import Schedule
+from hetbeam.problem.size import check_schedule_size, check_size, check_variables
 
 
 class Layer(NamedTuple):
@@ -46,21 +49,29 @@ _SURVEYS = (
 )
 
 
-class DeferredModel(Model):
+class _Deferring(BlockData):
     _waiting: tuple[Layer, ...] = ()
+    _draws: tuple[_Deferring, ...] = ()  # of a schedule
     _is_watched = False
 
     @contextmanager
     def watched(self) -> Iterator[None]:
         """While a user's code has the model. Our own may go through its components and build nothing."""
-        self._is_watched = True
+        blocks = [self, *self._draws]
+        for block in blocks:
+            block._is_watched = True
         try:
             yield
         finally:
-            self._is_watched = False
+            for block in blocks:
+                block._is_watched = False
 
     def complete(self, name: str | None = None) -> None:
         """Build everything, or as much as it takes to have a component of this name."""
+        if name is None and any(draw._waiting for draw in self._draws):
+            check_schedule_size(self.schedule)
+            for draw in self._draws:
+                draw.complete()
         while any(name is None or name in layer.names for layer in self._waiting):
             layer, was_watched = self._waiting[0], self._is_watched
             layer.check(self.network)
@@ -92,25 +103,47 @@ class DeferredModel(Model):
 
 
 def _completing(name: str) -> Callable[..., Any]:
-    def method(self: DeferredModel, *arguments: Any, **keywords: Any) -> Any:
+    def method(self: _Deferring, *arguments: Any, **keywords: Any) -> Any:
         if self._is_watched:
             self.complete()
-        return getattr(Model, name)(self, *arguments, **keywords)
+        return getattr(super(_Deferring, self), name)(*arguments, **keywords)
 
     return method
 
 
 for _name in _SURVEYS:
-    setattr(DeferredModel, _name, _completing(_name))
+    setattr(_Deferring, _name, _completing(_name))
+
+
+class DeferredModel(_Deferring, Model):
+    """Of a network, or of a schedule whose draws wait."""
+
+
+class _DeferredDraw(_Deferring, NetworkBlockData):
+    """A schedule's block for one draw."""
 
 
 def defer(network: Network) -> DeferredModel:
     model = DeferredModel("hetbeam")
     stations.add_stations(model, network)
-    model._waiting = COVARIANCE_LAYERS if network.is_semidefinite else BEAM_LAYERS
+    _wait(model, network)
     return model
+
+
+def defer_schedule(schedule: Schedule) -> DeferredModel:
+    model = build_schedule(schedule, add_beams=lambda block, network: None)
+    model.__class__ = DeferredModel
+    for block in model.draw.values():
+        block.__class__ = _DeferredDraw
+        _wait(block, block.network)
+    model._draws = tuple(model.draw.values())
+    return model
+
+
+def _wait(block: _Deferring, network: Network) -> None:
+    block._waiting = COVARIANCE_LAYERS if network.is_semidefinite else BEAM_LAYERS
 
 
 def is_waiting(model: Any, name: str) -> bool:
     """Whether this standard component has yet to be built."""
-    return isinstance(model, DeferredModel) and any(name in layer.names for layer in model._waiting)
+    return isinstance(model, _Deferring) and any(name in layer.names for layer in model._waiting)

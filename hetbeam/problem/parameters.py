@@ -17,7 +17,8 @@ RANGES = {
     "sinr_target": (1e-10, 1e10),
     "noise_power": (1e-43, 1e37),
     "efficiency": (1e-9, 1.0),
-    **dict.fromkeys(("max_power", "active_power", "sleep_power"), (0.0, np.inf)),
+    "hours": (1e-300, np.inf),
+    **dict.fromkeys(("max_power", "active_power", "sleep_power", "wake_energy"), (0.0, np.inf)),
 }
 
 
@@ -32,18 +33,18 @@ def current_network(block: Any) -> Network:
                 f"The set '{name}' was changed, but the model's rows are built already. To drop a user, "
                 "deactivate their 'sinr'. To drop a station, fix its 'active' at 0. Or change the network."
             )
-    target, noise = _values(block, "sinr_target", users), _values(block, "noise_power", users)
+    target, noise = current_values(block, "sinr_target", users), current_values(block, "noise_power", users)
     return network.replace(
         sinr_db=np.where(target == network.sinr_target, network.sinr_db, 10 * np.log10(target)),
         noise_dbm=np.where(noise == network.noise_w, network.noise_dbm, 10 * np.log10(noise) + 30),
-        max_power_w=_values(block, "max_power", stations),
-        active_w=_values(block, "active_power", stations),
-        sleep_w=_values(block, "sleep_power", stations),
-        efficiency=_values(block, "efficiency", stations),
+        max_power_w=current_values(block, "max_power", stations),
+        active_w=current_values(block, "active_power", stations),
+        sleep_w=current_values(block, "sleep_power", stations),
+        efficiency=current_values(block, "efficiency", stations),
     )
 
 
-def _values(block: Any, name: str, index: Sequence[str]) -> np.ndarray:
+def current_values(block: Any, name: str, index: Sequence[str]) -> np.ndarray:
     values: list[Any]
     try:
         values = [pyo.value(getattr(block, name)[i], exception=False) for i in index]

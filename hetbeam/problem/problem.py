@@ -11,6 +11,7 @@ from pyomo.common.gc_manager import PauseGC
 from scipy import sparse
 
 from hetbeam.conic.big_m import with_small_m
+from hetbeam.conic.expressions import evaluate
 from hetbeam.conic.program import Program, key_of
 from hetbeam.conic.reading import objective_of, read
 from hetbeam.network.network import Network
@@ -31,15 +32,17 @@ class Problem:
     def __init__(self, model: Any, original: Original | None = None, rows_alone: bool = False) -> None:
         self.model, self.original = model, original  # the caller's own model, if this is a restated copy
         form = form_of(model, current_network(model))
-        program = read(model, form.variables, rows_alone)
-        self.objective = objective_of(model)
+        self._analyse(form, read(model, form.variables, rows_alone), objective_of(model))
+
+    def _analyse(self, form: Form, program: Program, objective: Any) -> None:
+        self.objective = objective
         self.lower, self.upper = program.lower, program.upper  # as the model states them
-        self.radio = _radio_of(model, form, program)
+        self.radio = _radio_of(self.model, form, program)
         program = program.divided(self.radio.factors)  # the standard rows, in physical units
         program = _with_bounds_as_rows(program, self.radio)
         standard = {cone for rows in self.radio.standard.values() for cone in rows.values()}
         self.added = [cone for cone in program.cones if cone not in standard]  # new or changed rows
-        self.program = with_small_m(program, self.added, self.radio.box(self.lower, self.upper))
+        self.program = with_small_m(program, self.added, self.box())
         self.integers = np.flatnonzero(program.integer)
         self.shortcuts = Shortcuts(self.program, self.radio, self.added, self.objective.name)
 
@@ -61,6 +64,17 @@ class Problem:
         with PauseGC():
             return Problem(self.model, self.original)
 
+    def as_one_network(self) -> Any:
+        """A model that can be cloned, and from which the master and the subproblem can be built."""
+        return self.model
+
+    def box(self) -> tuple[np.ndarray, np.ndarray]:
+        """The bounds on all columns, narrowed to what the stations' caps allow."""
+        return self.radio.box(self.lower, self.upper)
+
+    def objective_at(self, x: np.ndarray) -> float:
+        return float(evaluate(self.objective.expr, lambda variable: self.program.value(x, variable)))
+
     @cached_property
     def rules(self) -> Rules:
         return Rules(self.program, self.radio.form.active, self.added, self.shortcuts.relaxation)
@@ -68,22 +82,15 @@ class Problem:
     @cached_property
     def keys(self) -> list[tuple[str, Any]]:
         """What identifies each column's variable in any clone of the model."""
-        return [key_of(variable) for variable in self.program.variables]
+        return [key_of(variable, self.model) for variable in self.program.variables]
 
     @cached_property
     def floor(self) -> float:
         """What gaps are measured from: all stations asleep, or 0 under a replaced objective."""
-        program, asleep = self.program, float(self.network.sleep_w.sum())
-        if self.objective.name != "power" or program.offset < asleep * (1 - SAME_FLOOR):
+        if self.objective.name != "power":
             return 0.0
-        # The constant of a penalty such as c·(1 − x) is no part of the floor: it would widen the gap.
-        rewarded = np.flatnonzero(program.cost < 0)
-        rewarded = rewarded[rewarded >= len(self.radio.form.variables)]
-        if not len(rewarded):
-            return float(program.offset)
-        return max(
-            asleep, float(program.offset + program.cost[rewarded] @ np.maximum(self.upper[rewarded], 0))
-        )
+        is_new = np.arange(len(self.upper)) >= len(self.radio.form.variables)
+        return floor_of(self.program, float(self.network.sleep_w.sum()), is_new)
 
     @cached_property
     def objective_scale(self) -> float:
@@ -121,6 +128,19 @@ class Problem:
         x = np.clip(0.0, self.lower, self.upper)
         x[self.integers] = pattern
         return x
+
+
+def floor_of(program: Program, asleep: float, is_new: np.ndarray) -> float:
+    """The objective with all stations asleep, where the standard one would be `asleep`."""
+    if program.offset < asleep * (1 - SAME_FLOOR):
+        return 0.0
+    # The constant of a penalty such as c·(1 − x) is no part of the floor: it would widen the gap.
+    rewarded = is_new & (program.cost < 0)
+    if not rewarded.any():
+        return float(program.offset)
+    return max(
+        asleep, float(program.offset + program.cost[rewarded] @ np.maximum(program.upper[rewarded], 0))
+    )
 
 
 def _radio_of(model: Any, form: Form, program: Program) -> Radio:

@@ -33,7 +33,7 @@ def standard_rows(program: Program, form: Form) -> tuple[StandardRows, dict[Cone
     network = form.network
     by_key = defaultdict(list)
     for cone in program.cones:
-        by_key[key_of(cone.source)].append(cone)
+        by_key[key_of(cone.source, form.block)].append(cone)
     found: StandardRows = defaultdict(dict)
     for l, station in enumerate(network.station_names):
         cones = by_key["power_cap", station]

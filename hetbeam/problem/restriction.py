@@ -10,7 +10,7 @@ from collections import defaultdict
 import numpy as np
 
 from hetbeam.conic.probing import Probe
-from hetbeam.conic.program import Cone, Program, key_of
+from hetbeam.conic.program import Cone, key_of
 from hetbeam.problem.problem import Problem
 
 NO_SWITCH = -1
@@ -85,15 +85,15 @@ class Restriction:
         return int(columns[0]) if len(columns) == 1 and not self.program.b[row] else -1
 
 
-def transfer_duals(source: Program, y: np.ndarray, target: Program) -> np.ndarray:
-    """The duals of one program's rows, placed on the rows of the same name and shape in another."""
+def transfer_duals(source: Problem, y: np.ndarray, target: Problem) -> np.ndarray:
+    """The duals of one problem's rows, placed on the rows of the same name and shape in another."""
     by_key = defaultdict(list)
-    for cone in source.cones:
-        by_key[key_of(cone.source), cone.kind, cone.size].append(cone)
-    moved = np.zeros(len(target.b))
-    for cone in target.cones:
-        if twins := by_key[key_of(cone.source), cone.kind, cone.size]:
+    for cone in source.program.cones:
+        by_key[key_of(cone.source, source.model), cone.kind, cone.size].append(cone)
+    moved = np.zeros(len(target.program.b))
+    for cone in target.program.cones:
+        if twins := by_key[key_of(cone.source, target.model), cone.kind, cone.size]:
             twin = twins.pop(0)
-            ratio = target.factors.get(cone, 1.0) / source.factors.get(twin, 1.0)
+            ratio = target.program.factors.get(cone, 1.0) / source.program.factors.get(twin, 1.0)
             moved[cone.rows] = y[twin.rows] * cone.row_factors(ratio)
     return moved

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from hetbeam.conic.expressions import evaluate
 from hetbeam.conic.program import Cone, Program, key_of, name_of
 from hetbeam.conic.violation import violation
 from hetbeam.network import physics
@@ -59,8 +58,7 @@ def verified(problem: Problem, x: np.ndarray, beams: np.ndarray) -> Plan | list[
         standard = [key_of(cone.source) for rows in radio.standard.values() for cone in rows.values()]
         if faults := problem.original.faults(values, standard):
             return faults
-    objective = evaluate(problem.objective.expr, lambda v: _value(program, x, v))
-    return Plan(float(objective), active, beams, values, problem.model)
+    return Plan(problem.objective_at(x), active, beams, values, problem.model)
 
 
 def verified_again(problem: Problem, plan: Plan) -> Plan | list[str]:
@@ -110,17 +108,12 @@ def row_faults(program: Program, x: np.ndarray, cones: list[Cone]) -> list[str]:
     rows = [row for row in sources.values() if getattr(row, "ctype", pyo.Var) not in (pyo.Var, pyo.Objective)]
     faults: list[str] = []
     for row in rows:
-        excess = violation(row, lambda v: _value(program, x, v))
+        excess = violation(row, lambda v: program.value(x, v))
         if not excess <= physics.TOLERANCE:
             fault = BrokenRow(f"'{row.name}' is broken by {excess:.2g} of its largest term")
             fault.name = row.name
             faults.append(fault)
     return faults
-
-
-def _value(program: Program, x: np.ndarray, variable: Any) -> float:
-    column = program.column_of.get(id(variable))
-    return (variable.value or 0.0) if column is None else float(x[column])
 
 
 def _physical_faults(radio: Radio, active: np.ndarray, beams: np.ndarray) -> list[str]:

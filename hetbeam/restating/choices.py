@@ -17,8 +17,10 @@ from hetbeam.conic.program import key_of
 from hetbeam.conic.reading import bounds_of
 from hetbeam.errors import Refusal
 from hetbeam.models.cloning import variables_in
+from hetbeam.models.container import schedule_of
 from hetbeam.problem.original import disjunctions_of, members_of
 from hetbeam.problem.problem import Problem
+from hetbeam.problem.schedule import ScheduleProblem
 from hetbeam.restating.copy import Copy
 
 
@@ -55,10 +57,9 @@ class _Bounds:
     """Those that the model's other rows imply. A big M comes from them, so none is guessed."""
 
     def __init__(self, model: Any) -> None:
-        problem = Problem(model, rows_alone=True)
+        problem = (ScheduleProblem if schedule_of(model) else Problem)(model, rows_alone=True)
         self._column_of = problem.program.column_of
-        box = problem.radio.box(problem.lower, problem.upper)
-        self._lower, self._upper = implied_bounds(problem.program, problem.added, box)
+        self._lower, self._upper = implied_bounds(problem.program, problem.added, problem.box())
 
     def of(self, variable: Any) -> tuple[float, float]:
         j = self._column_of.get(id(variable))

@@ -11,6 +11,7 @@ from hetbeam.conic.reading import bounds_of
 from hetbeam.errors import Refusal
 from hetbeam.problem.original import disjunctions_of
 from hetbeam.problem.problem import Problem
+from hetbeam.problem.schedule import ScheduleProblem
 from hetbeam.restating import choices
 from hetbeam.restating.copy import Copy
 from hetbeam.restating.printed import restate_printed_rows
@@ -36,6 +37,17 @@ def problem_of(model: Any) -> Problem:
     if problem.program.nonconic and restate_printed_rows(copy, problem):
         return Problem(copy.model, copy.original)
     return problem
+
+
+def schedule_problem_of(model: Any) -> ScheduleProblem:
+    """The same for a schedule. Its `active` stays binary, and a nonconvex row stays as it was written."""
+    if _is_plain(model) or _relaxed(model):
+        return ScheduleProblem(model)
+    copy = Copy(model)
+    _minimise(copy)
+    choices.restate_logic(copy)
+    choices.restate_disjunctions_and_sets(copy)
+    return ScheduleProblem(copy.model, copy.original)
 
 
 def _is_plain(model: Any) -> bool:

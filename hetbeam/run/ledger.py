@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from dataclasses import replace
 from math import inf
+from typing import Generic, TypeVar
 
 from hetbeam.problem.problem import Problem
+from hetbeam.problem.schedule import ScheduleProblem
 from hetbeam.proof.outcome import Outcome
+from hetbeam.proof.schedule import SchedulePlan
 from hetbeam.proof.verification import Plan, verified_again
 
 PRECISION = 1e-7  # a relative gap this small counts as closed, so that a gap of 0 can be asked for
@@ -16,39 +19,40 @@ LEAST_SPAN = 1e-4  # of the objective's least term: no relative gap could close 
 REFUTING_GAP = 1e-4  # of the span
 REFUTING_ROUND_OFF = 1e-9  # of the objective, for a span near 0
 
+AnyProblem = TypeVar("AnyProblem", bound=Problem | ScheduleProblem)
+AnyPlan = TypeVar("AnyPlan", bound=Plan | SchedulePlan)
 
-class Ledger:
+
+class BaseLedger(Generic[AnyProblem, AnyPlan]):
     """A bound is *proven* by a certificate that was checked here, or *claimed* by a solver's own search.
 
     An infinite bound means infeasible. No bound that a verified plan refutes is ever reported.
     """
 
-    def __init__(self, problem: Problem, gap: float, abs_gap: float) -> None:
-        self._problem, self._gap, self._abs_gap = problem, gap, abs_gap
+    def __init__(self, problem: AnyProblem, gap: float, abs_gap: float) -> None:
+        self._problem: AnyProblem = problem
+        self._gap, self._abs_gap = gap, abs_gap
         self._largest_cost = float(abs(problem.program.cost).max())
-        self._plan: Plan | None = None
+        self._plan: AnyPlan | None = None
         self._proven = [-inf]  # rising, so that the last one can be withdrawn
         self._claimed = -inf
         self._trusts_claims = True
         self.was_refuted = False  # whether a plan was found below a bound
-        self.parts_are_edited = False  # if so, the objective is that of the master and the subproblem
-        self.all_awake: Plan | None = None  # the best plan with every station awake
+        self.all_awake: AnyPlan | None = None  # the best plan with every station awake
         self.faults: list[str] = []  # why beams that might have been the best failed verification
 
     # Plans
 
     @property
-    def plan(self) -> Plan | None:
+    def plan(self) -> AnyPlan | None:
         return self._plan
 
     @property
     def objective(self) -> float:
         return self._plan.objective if self._plan else inf
 
-    def offer(self, plan: Plan | None) -> None:
-        """Keep a plan if it is the best so far. One from a copy must hold in the caller's own model too."""
-        if plan and plan.model is not self._problem.model and self._is_of_use(plan):
-            plan = self._on_own_model(plan)
+    def offer(self, plan: AnyPlan | None) -> None:
+        """Keep a plan if it is the best so far."""
         if not (plan and self._is_of_use(plan)):
             return
         if plan.active.all():
@@ -57,23 +61,10 @@ class Ledger:
             self._plan = plan
             self._drop_refuted_bounds()
 
-    def _is_of_use(self, plan: Plan) -> bool:
+    def _is_of_use(self, plan: AnyPlan) -> bool:
         if plan.active.all():
             return not self.all_awake or plan.objective < self.all_awake.objective
         return plan.objective < self.objective
-
-    def _on_own_model(self, plan: Plan) -> Plan | None:
-        found = verified_again(self._problem, plan)
-        if not isinstance(found, Plan):
-            self.faults = self.faults or found
-            return None
-        return replace(found, objective=plan.objective) if self.parts_are_edited else found
-
-    def enter(self, outcome: Outcome) -> None:
-        """Offer a pattern's plan. If it has none and might have been the best, remember why."""
-        self.offer(outcome.plan)
-        if not outcome.plan and outcome.bound < self.objective:
-            self.faults = self.faults or outcome.faults
 
     # Bounds
 
@@ -143,3 +134,28 @@ class Ledger:
     @property
     def is_infeasible(self) -> bool:
         return self.bound == inf
+
+
+class Ledger(BaseLedger[Problem, Plan]):
+    """Of one network."""
+
+    parts_are_edited = False  # if so, the objective is that of the master and the subproblem
+
+    def offer(self, plan: Plan | None) -> None:
+        """A plan from a copy must hold in the caller's own model too."""
+        if plan and plan.model is not self._problem.model and self._is_of_use(plan):
+            plan = self._on_own_model(plan)
+        super().offer(plan)
+
+    def _on_own_model(self, plan: Plan) -> Plan | None:
+        found = verified_again(self._problem, plan)
+        if not isinstance(found, Plan):
+            self.faults = self.faults or found
+            return None
+        return replace(found, objective=plan.objective) if self.parts_are_edited else found
+
+    def enter(self, outcome: Outcome) -> None:
+        """Offer a pattern's plan. If it has none and might have been the best, remember why."""
+        self.offer(outcome.plan)
+        if not outcome.plan and outcome.bound < self.objective:
+            self.faults = self.faults or outcome.faults

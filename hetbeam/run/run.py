@@ -13,7 +13,7 @@ from hetbeam.errors import InputError
 from hetbeam.network.result import SolverRecord, Step, Stop
 from hetbeam.problem.problem import Problem
 from hetbeam.run.budget import Budget
-from hetbeam.run.ledger import Ledger
+from hetbeam.run.ledger import BaseLedger, Ledger
 from hetbeam.run.roles import Roles
 from hetbeam.solvers.adapters import Answer, Session
 from hetbeam.solvers.registry import Limit
@@ -49,19 +49,14 @@ class Settings:
         return self.master_model is not None or self.subproblem_model is not None
 
 
-class Run:
+class BaseRun:
     """Methods write here as they go, so that an interruption loses nothing."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        settings: Settings | None = None,
-        roles: Roles | None = None,
-        budget: Budget | None = None,
-    ) -> None:
-        self.problem, self.settings = problem, settings or Settings()
-        self.roles, self.budget = roles or Roles(), budget or Budget()
-        self.ledger = Ledger(problem, self.settings.gap, self.settings.abs_gap)
+    ledger: BaseLedger[Any, Any]
+    station_names: tuple[str, ...]
+
+    def __init__(self, settings: Settings | None, roles: Roles | None, budget: Budget | None) -> None:
+        self.settings, self.roles, self.budget = settings or Settings(), roles or Roles(), budget or Budget()
         self.stopped: Stop | None = None  # what cut the method short, if anything did
         self.claim: SolverRecord | None = None  # of a solver that got the whole model
         self.history: list[Step] = []
@@ -127,8 +122,12 @@ class Run:
         if text not in self.notes:
             self.notes.append(text)
 
+    def note_idle(self, solvers: set[str]) -> None:
+        for name in sorted(solvers - set(self.roles.used.values())):
+            self.note(f"{name} had nothing to do in this solve.")
+
     def names(self, active: np.ndarray) -> list[str]:
-        return [self.problem.network.station_names[l] for l in np.flatnonzero(active)]
+        return [self.station_names[l] for l in np.flatnonzero(active)]
 
     def record(
         self, active: np.ndarray | None = None, cut: dict[str, Any] | None = None, claimed: float = inf
@@ -147,3 +146,20 @@ class Run:
         self.history.append(step)
         if self.settings.progress:
             self.settings.progress(step)
+
+
+class Run(BaseRun):
+    """Of one network."""
+
+    ledger: Ledger
+
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings | None = None,
+        roles: Roles | None = None,
+        budget: Budget | None = None,
+    ) -> None:
+        super().__init__(settings, roles, budget)
+        self.problem, self.station_names = problem, problem.network.station_names
+        self.ledger = Ledger(problem, self.settings.gap, self.settings.abs_gap)

@@ -34,7 +34,7 @@ class Form(ABC):
     is_semidefinite: ClassVar[bool] = False
 
     def __init__(self, block: Any, network: Network) -> None:
-        self.network = network
+        self.block, self.network = block, network
         self.variables: list[Any] = []
         self.active = self._take(block, "active", list(network.station_names))
         self.radiated = self._take(block, "radiated", list(network.station_names))

@@ -101,7 +101,7 @@ class Covariances(Form):
     def stated_channel(self, block: Any, program: Program) -> np.ndarray | None:
         """The last entry of each `sinr` row weighs Xₖ by hhᴴ/γ, and every other user's X by −hhᴴ."""
         network, channel = self.network, self.network.channel.copy()
-        last_row = {key_of(cone.source): cone.rows.stop - 1 for cone in program.cones}
+        last_row = {key_of(cone.source, self.block): cone.rows.stop - 1 for cone in program.cones}
         everywhere = np.ones(channel.shape, dtype=bool)
         for k, antennas in self.blocks(everywhere):
             if (row := last_row.get(("sinr", network.user_names[k]))) is None:
