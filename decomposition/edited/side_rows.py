@@ -11,7 +11,6 @@ from math import inf
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from hetbeam.conic.cones import into_dual_cones
 from hetbeam.conic.program import Cone, Program
@@ -71,7 +70,7 @@ class SideRows:
         is_new = column >= 2 * stations
         edges = (cone[is_new], cones + column[is_new] - 2 * stations)
         graph = sparse.coo_array((np.ones(is_new.sum()), edges), shape=(cones + len(self.new),) * 2)
-        label = connected_components(graph, directed=False)[1] if graph.shape[0] else cone
+        label = sparse.csgraph.connected_components(graph, directed=False)[1] if graph.shape[0] else cone
         self.parts = int(label.max(initial=-1)) + 1
         self.part_of_cone, self.part_of_row = label[:cones], label[cone_of_row]
         self.part_of_new = label[cones:]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import signal
 import sys
 from typing import Annotated
@@ -51,6 +52,7 @@ def application() -> typer.Typer:
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # at the default, scanning the imports' objects takes a tenth of a small solve
     prepare_streams()
     _stop_gently()
     app = application()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import json
 import sys
 from collections.abc import Callable, Iterator
@@ -100,12 +101,13 @@ def solve(
 
     Exit 0: a verified plan. 2: bad input or a refusal. 3: proven infeasible. 4: no plan and no proof.
     """
-    import hetbeam
+    import hetbeam.api.solving
     from hetbeam.display.report import live_bounds
     from hetbeam.files.results import check_result_path
     from hetbeam.files.writing import check_output, write_each
     from hetbeam.solvers.output import output_to
 
+    gc.freeze()  # what was imported stays, so Python need not scan it, now or as it exits
     inputs = [network, solvers_file, *(extend or [])]
     for output in outputs or ():
         check_result_path(output)

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from hetbeam.conic import cones as geometry
 from hetbeam.conic.program import HEADS, Cone, Kind, Program
@@ -125,7 +124,7 @@ class Reduction:
         order = isqrt(cone.size)
         grid = np.arange(cone.rows.start, cone.rows.stop).reshape(order, order)
         size = np.maximum(self._reach, abs(self._b))[grid]
-        count, label = connected_components(size > 0, directed=False)
+        count, label = sparse.csgraph.connected_components(size > 0, directed=False)
         for block in range(count):
             members = np.flatnonzero(label == block)
             square = np.ix_(members, members)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag
+import scipy  # it loads scipy.linalg on first use
 
 from hetbeam.kernel.noncoherent.budgets import Budgets
 from hetbeam.kernel.noncoherent.links import Links, Receivers
@@ -48,7 +48,7 @@ def iterates(
     weights = np.vstack([budgets.weights[:, stations], np.eye(len(stations))])
     room = np.r_[np.where(budgets.room > 0, budgets.room, 1.0), problem.cap[stations]]
     gradient = np.r_[np.ones(users), -room]
-    chain = block_diag(np.eye(users), weights)  # from the variables (q, ν, μ) to (q, D)
+    chain = scipy.linalg.block_diag(np.eye(users), weights)  # from the variables (q, ν, μ) to (q, D)
 
     # The rows are the links' and then the variables' own bounds of 0. Each has a slack and a multiplier.
     duals = 1 / np.maximum((weights / price).max(axis=1), room / q.mean())

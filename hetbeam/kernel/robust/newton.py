@@ -13,12 +13,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs
+import scipy  # it loads scipy.linalg on first use
 
 from hetbeam.kernel.robust.problem import RobustProblem, adjoint
 
-# scipy's own wrappers take longer than the work on a small system.
-_factor, _substitute = get_lapack_funcs(("getrf", "getrs"), dtype=float)
 FLOPS, OVERHEAD_S = 2e10, 2e-3  # of an iteration on one core
 
 
@@ -197,9 +195,10 @@ class _Factors:
     """The LU factors of a symmetric matrix, which is overwritten."""
 
     def __init__(self, matrix: np.ndarray) -> None:
-        self.lu, self.pivots, failed = _factor(matrix.T, overwrite_a=True)
+        # scipy's own wrappers take longer than the work on a small system.
+        self.lu, self.pivots, failed = scipy.linalg.lapack.dgetrf(matrix.T, overwrite_a=True)
         if failed:
             raise np.linalg.LinAlgError("the Newton system is singular")
 
     def solve(self, right: np.ndarray) -> np.ndarray:
-        return _substitute(self.lu, self.pivots, right)[0]
+        return scipy.linalg.lapack.dgetrs(self.lu, self.pivots, right)[0]
