@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from hetbeam.conic.cones import slack
 from hetbeam.conic.expressions import evaluate

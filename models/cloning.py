@@ -3,7 +3,7 @@
 import logging
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.expr.visitor import IdentifyVariableVisitor, replace_expressions
 
 

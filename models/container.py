@@ -6,7 +6,7 @@ Pyomo keeps that name for a block's on/off flag, and tests it with `block.active
 
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.base.block import BlockData, declare_custom_block
 from pyomo.core.base.var import IndexedVar
 

@@ -6,7 +6,7 @@ noise amplitude σ: in raw amplitudes, a solver's tolerance lets beams of zero m
 
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from hetbeam.models.stations import build_stations, foreign_links
 from hetbeam.network.network import Network

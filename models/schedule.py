@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from hetbeam.models.container import Model, NetworkBlock
 from hetbeam.models.stations import add_power_model, add_stations, data

@@ -6,7 +6,7 @@ A covariance matrix Xᵤ ⪰ 0 stands for wᵤwᵤᴴ. Beams are recovered from 
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from hetbeam.models.hermitian import Matrix, psd_constraint
 from hetbeam.models.stations import build_stations, foreign_links

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.expr import InequalityExpression, polynomial_degree, replace_expressions
 
 from hetbeam.errors import InputError

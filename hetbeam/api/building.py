@@ -48,6 +48,8 @@ def build(
     if form == "beams" and any(draw.is_semidefinite for draw in networks):
         raise InputError('A robust or non-coherent network has no model on beams: use form="covariances".')
 
+    register_plugins()
+
     def add_beams(block: Any, draw: Network) -> None:
         on_covariances = draw.is_semidefinite or form == "covariances"
         (semidefinite.add_covariances if on_covariances else misocp.add_beams)(block, draw)
@@ -60,7 +62,6 @@ def build(
         on_covariances = network.is_semidefinite or form == "covariances"
         check_size(network, on_covariances)
         model = (semidefinite.build_semidefinite if on_covariances else misocp.build_misocp)(network)
-    register_plugins()
     apply_extensions(model, as_list(extend))
     return model
 

@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
+import pyomo.environ  # noqa: F401  (it registers the writers)
 from scipy import sparse
 
 from hetbeam.api.building import read_problem

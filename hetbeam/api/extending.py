@@ -87,6 +87,8 @@ def _run_file(path: Path) -> dict[str, Any]:
     """As `runpy.run_path`, which swaps `sys.modules` and `sys.argv` and so is unsafe on threads."""
     sys.modules.setdefault(_MODULE, ModuleType(_MODULE))  # a dataclass looks its module up by name
     names: dict[str, Any] = {"__name__": _MODULE, "__file__": str(path)}
+    import pyomo.environ  # noqa: F401  (the file may use Pyomo's writers and transformations)
+
     exec(compile(path.read_bytes(), str(path), "exec", dont_inherit=True), names)
     return names
 

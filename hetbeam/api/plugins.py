@@ -6,10 +6,10 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
-import pyomo.environ as pyo
-
 
 def register_plugins() -> None:
+    import pyomo.environ as pyo  # with all of Pyomo's own plugins, which a plain solve does without
+
     if "hetbeam" in pyo.SolverFactory:
         return
     solver = _on_first_use("pyomo_solver", "PyomoSolver")

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from hetbeam.errors import InputError
 from hetbeam.models.hermitian import HermitianPSD

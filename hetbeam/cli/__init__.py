@@ -52,7 +52,7 @@ def application() -> typer.Typer:
 
 
 def main() -> None:
-    gc.set_threshold(100_000)  # at the default, scanning the imports' objects takes a tenth of a small solve
+    gc.set_threshold(500_000)  # at the default, scanning the imports' objects takes a tenth of a small solve
     prepare_streams()
     _stop_gently()
     app = application()

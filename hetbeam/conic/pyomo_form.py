@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from math import inf
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from hetbeam.conic.program import Program, name_of
 from hetbeam.conic.quadratic import QuadraticForm

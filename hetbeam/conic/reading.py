@@ -9,7 +9,7 @@ from math import inf, isfinite, sqrt
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from scipy import sparse
 
 from hetbeam.conic.program import CONSTANT, Cone, IntegerTerms, Kind, NonconicRow, Program

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from hetbeam.conic.program import Cone, Program, name_of
 from hetbeam.kernel.problem import KernelProblem

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from hetbeam.conic.program import Cone, Program, key_of, name_of
 from hetbeam.conic.violation import violation

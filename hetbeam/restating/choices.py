@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from math import inf
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.common.errors import PyomoException
 from pyomo.common.modeling import unique_component_name
 from pyomo.gdp import Disjunct
@@ -24,6 +24,12 @@ from hetbeam.problem.schedule import ScheduleProblem
 from hetbeam.restating.copy import Copy
 
 
+def _transform(name: str, copy: Copy, target: Any) -> None:
+    from pyomo.environ import TransformationFactory  # this loads Pyomo's plugins, which takes a while
+
+    TransformationFactory(name).apply_to(copy.model, targets=[target])
+
+
 def restate_logic(copy: Copy) -> None:
     """Pyomo's normal form adds no binary for a plain rule, so the tree can take one on `active`."""
     rules = list(copy.every(pyo.LogicalConstraint))
@@ -32,7 +38,7 @@ def restate_logic(copy: Copy) -> None:
     booleans = list(copy.every(pyo.BooleanVar))
     for rule in rules:
         with _refusing(rule):
-            pyo.TransformationFactory("core.logical_to_linear").apply_to(copy.model, targets=[rule])
+            _transform("core.logical_to_linear", copy, rule)
     held = copy.add("fixed_booleans", pyo.ConstraintList())
     for boolean in booleans:
         if (binary := boolean.get_associated_binary()) is not None:
@@ -103,7 +109,7 @@ def _restate_disjunction(copy: Copy, disjunction: Any, bounds: _Bounds) -> None:
     for variable in variables:
         variable.bounds = tuple(None if abs(side) == inf else side for side in bounds.of(variable))
     with _refusing(disjunction):
-        pyo.TransformationFactory("gdp.bigm").apply_to(copy.model, targets=[disjunction])
+        _transform("gdp.bigm", copy, disjunction)
     for variable, own in zip(variables, stated, strict=True):  # a bound on a beam would count as an edit
         variable.bounds = own
 

@@ -9,7 +9,7 @@ from math import inf
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from hetbeam.conic.reading import bounds_of
 from hetbeam.conic.summands import is_data

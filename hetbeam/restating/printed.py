@@ -12,7 +12,7 @@ from math import sqrt
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from hetbeam.conic.program import key_of
 from hetbeam.conic.terms import NotConic, Parser, Terms

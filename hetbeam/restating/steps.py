@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from hetbeam.conic.program import key_of
 from hetbeam.conic.reading import bounds_of
