@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:  # for editors and type checkers, which cannot follow `__getattr__`
     from hetbeam.api.building import build as build
     from hetbeam.api.exporting import export as export
+    from hetbeam.api.fresh_draws import evaluate as evaluate
     from hetbeam.api.solving import solve as solve
     from hetbeam.api.stepping import solve_subproblem as solve_subproblem
     from hetbeam.api.verifying import verify as verify
@@ -52,6 +53,7 @@ _HOMES = {
     "solve": "api.solving",
     "solve_subproblem": "api.stepping",
     "verify": "api.verifying",
+    "evaluate": "api.fresh_draws",
     "export": "api.exporting",
     "compare": "experiments.comparing",
     "sweep": "experiments.run",

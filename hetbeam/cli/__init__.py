@@ -34,7 +34,7 @@ def _options(
 
 
 def application() -> typer.Typer:
-    from hetbeam.cli import networks, solving, studies
+    from hetbeam.cli import networks, plans, solving, studies
 
     app = typer.Typer(
         help="Decide which base stations sleep and how the others aim their beams, at the least power.",
@@ -45,7 +45,7 @@ def application() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_options)
-    for module in (solving, networks, studies):
+    for module in (solving, plans, networks, studies):
         module.register(app)
     learn_flags(app)
     return app

@@ -12,6 +12,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from hetbeam.display.plot_style import BLUE, GREEN, GREY, RED, label_axes, legend_above, literal, picture, say
+from hetbeam.errors import InputError
 from hetbeam.network import schedule_tables
 from hetbeam.network.schedule import Schedule
 from hetbeam.network.schedule_result import ScheduleResult
@@ -40,7 +41,7 @@ def power_picture(result: ScheduleResult) -> Figure:
 def plan_picture(result: ScheduleResult) -> Figure:
     if not result.periods:
         return power_picture(result) if result.schedule is None else load_picture(result.schedule)
-    stations, periods = _stations(result), schedule_tables.plan_columns(result)
+    stations, periods = _stations(result), _plan(result)
     height = float(np.clip(0.2 * len(stations), 1, 6))
     figure = picture(9, height + 4.2)
     grid, load, power = figure.subplots(3, sharex=True, height_ratios=[height, 0.9, 1.5])
@@ -53,6 +54,13 @@ def plan_picture(result: ScheduleResult) -> Figure:
     _draw_power(power, result)
     figure.align_ylabels()
     return figure
+
+
+def _plan(result: ScheduleResult) -> Columns:
+    periods = schedule_tables.plan_columns(result)
+    if not (periods["hours"] > 0).all():  # another tool's file may lack them
+        raise InputError("The result does not say how long its periods last: give each its hours.")
+    return periods
 
 
 def _edges(periods: Columns) -> np.ndarray:
@@ -120,7 +128,7 @@ def _draw_power(axes: Axes, result: ScheduleResult) -> None:
         label_axes(axes, "Time (h)", "Power (W)")
         say(axes, "There is no plan")
         return
-    periods = schedule_tables.plan_columns(result)
+    periods = _plan(result)
     edges = _edges(periods)
     _against_hours(axes, edges, "Power (W)")
     axes.stairs(periods["power_w"], edges, baseline=None, color=BLUE, lw=1.8, label="Plan", zorder=3)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -25,6 +26,23 @@ def check_plot_path(path: PathLike) -> None:
     """Refuse, before any work, a path that a picture cannot be written to."""
     check_suffix(path, PLOT_SUFFIXES, "a picture")
     check_output(path)
+
+
+def with_subject(result: Result | ScheduleResult, subject: Network | Schedule) -> Result | ScheduleResult:
+    """A result that was read from a file, with the network or the schedule that it is for."""
+    stations = set(subject.station_names)
+    if isinstance(result, Result) and isinstance(subject, Network):
+        if result.beams is None or (
+            result.beams.shape == subject.channel.shape and stations >= {*result.active}
+        ):
+            return replace(result, network=subject)
+    elif isinstance(result, ScheduleResult) and isinstance(subject, Schedule):
+        is_same = [p.name for p in result.periods] in ([], [p.name for p in subject.periods])
+        if is_same and all(stations >= {*period.active} for period in result.periods):
+            return replace(result, schedule=subject)
+    raise InputError(
+        f"it is no result for this {type(subject).__name__.lower()}: give the file that was solved."
+    )
 
 
 def plot(

@@ -7,6 +7,7 @@ import re
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING
 
 import numpy as np
 from rich import box
@@ -18,6 +19,9 @@ from hetbeam.network import schedule_tables, tables
 from hetbeam.network.network import Network
 from hetbeam.network.result import Result, Step
 from hetbeam.network.schedule_result import ScheduleResult
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAX_ROWS = 40
 MAX_PERIODS = 48
@@ -116,6 +120,35 @@ def _print_periods(out: Console, result: ScheduleResult) -> None:
     }
     shown = np.arange(len(result.periods))[:MAX_PERIODS]
     _print_table(out, _picked(columns, shown), len(result.periods) - len(shown), "later periods")
+
+
+def print_evaluation(table: pd.DataFrame) -> None:
+    """Print what `evaluate` returns, and its means over time."""
+    out, hours = console(), table.hours.to_numpy()
+    columns = {
+        "Period": list(table.index),
+        "Hours": _numbers(hours),
+        "Draws": list(table.draws),
+        "Failed": list(table.failed),
+        "Undecided": list(table.undecided) if table.undecided.any() else None,
+        "Power W": _numbers(table.power_w, ".3f"),
+        "Planned W": _numbers(table.planned_w, ".3f"),
+    }
+    shown = np.arange(len(table))[:MAX_PERIODS]
+    _print_table(out, _picked(columns, shown), len(table) - len(shown), "later periods")
+    share, power, planned = (
+        np.average(table[c], weights=hours) for c in ("failed_share", "power_w", "planned_w")
+    )
+    lines = {"Failed": f"{table.failed.sum():,} of {table.draws.sum():,} draws, or {share:.2%} of the time"}
+    if table.undecided.any():
+        lines["Undecided"] = (
+            f"{table.undecided.sum():,} more, with neither verified beams nor a proof of failure"
+        )
+    if not math.isnan(power):
+        against = "" if math.isnan(planned) else f", against {planned:.6g} W as planned"
+        lines["Mean power"] = f"{power:.6g} W in the draws that were served{against}"
+    for label, text in lines.items():
+        out.print(Text.assemble((f"{label:<13}", "bold"), text), soft_wrap=True)
 
 
 def _print_stations(out: Console, network: Network, result: Result) -> None:
