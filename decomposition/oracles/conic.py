@@ -178,7 +178,7 @@ class ConicOracle(Oracle):
         size = min(abs(claimed - problem.floor) + self.run.problem.objective_scale, self.run.ledger.span)
         slack = max(SHARE_OF_GAP * self.run.settings.gap, LEAST_GAP) * size
         candidates, ranks = problem.radio.form.candidates(x, self.run.settings.seed)
-        for found in self._verified(x, candidates, pattern):
+        for found in self.verified_near(x, candidates, pattern):
             if outcome.take(found) and outcome.plan:
                 priced = (
                     {} if answer.y is None else prices.from_duals(problem, x, answer.y, outcome.plan.beams)
@@ -191,7 +191,7 @@ class ConicOracle(Oracle):
             return True
         return bool(outcome.plan and outcome.plan.objective - outcome.bound <= slack)
 
-    def _verified(
+    def verified_near(
         self, x: np.ndarray, candidates: Iterator[np.ndarray], pattern: np.ndarray
     ) -> Iterator[Plan | list[str]]:
         """Verify the variants of each candidate, and then one with the other variables solved again."""

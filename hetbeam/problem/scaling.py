@@ -34,7 +34,7 @@ def substitution(
     added = free & ~program.integer
     added[: len(form.variables)] = False
     plain = diagonal_substitution(program, origin, free, units, added)
-    return _with_cost_unit(program, form.conditioned(plain, point, radio.standard))
+    return with_cost_unit(program, form.conditioned(plain, point, radio.standard))
 
 
 def diagonal_substitution(
@@ -43,10 +43,10 @@ def diagonal_substitution(
     """Keep the `free` columns in these units. Those of the `added` ones follow from their rows."""
     if added.any():
         units[added] = _likely_sizes(program, np.where(free, 0.0, origin), units * (free & ~added), added)
-    return _with_cost_unit(program, Substitution.diagonal(origin, free, units))
+    return with_cost_unit(program, Substitution.diagonal(origin, free, units))
 
 
-def _with_cost_unit(program: Program, scaled: Substitution) -> Substitution:
+def with_cost_unit(program: Program, scaled: Substitution) -> Substitution:
     costs = abs(scaled.basis.T @ program.cost)
     largest = costs.max(initial=0) or 1.0
     least = costs[costs > 0].min(initial=largest)
