@@ -7,6 +7,7 @@ from math import inf
 
 import numpy as np
 
+from hetbeam.decomposition.schedules import path
 from hetbeam.decomposition.schedules.draws import Periods, draw_obstacle
 from hetbeam.decomposition.split_edits import find_split_edit
 from hetbeam.errors import Refusal
@@ -48,6 +49,8 @@ class ScheduleRoute:
 
 def _tree(run: ScheduleRun, periods: Periods) -> None:
     """The fastest of our own searches that fits the links and the size."""
+    if path.fits(run.problem):
+        path.run_path(run, periods)
 
 
 def _choose(run: ScheduleRun) -> str:
