@@ -1,0 +1,102 @@
+"""Column generation: prices on the links, and each period's best answer to them, until they agree."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from hetbeam.decomposition.schedules.links import Links
+from hetbeam.decomposition.schedules.mixtures import Mixture, Mixtures, Pool
+from hetbeam.decomposition.schedules.period import PeriodSearch
+from hetbeam.run.schedule import ScheduleRun
+
+SMOOTHING = 0.5  # the share of the best prices so far in the next ones: the program's own swing widely
+FIRST_SHARE = 0.02  # of the time left, for one round of all periods. It doubles while that is too little
+
+
+@dataclass(frozen=True)
+class Priced:
+    bound: float  # on every schedule within the bounds
+    y: np.ndarray  # the prices that prove it
+    mixture: Mixture | None = None
+
+
+class Pricing:
+    def __init__(self, run: ScheduleRun) -> None:
+        self.run, self.links = run, Links(run.problem)
+        periods = range(len(run.problem.active))
+        self.searches = [PeriodSearch(run, t) for t in periods]
+        self.pools = [Pool(run.problem, self.links, t) for t in periods]
+        self._mixtures: Mixtures | None = None
+        self._share = FIRST_SHARE
+        self.rounds = 0
+
+    @property
+    def cutoff(self) -> float:
+        """A bound that leaves nothing to find. Without a plan, that is one above any plan's cost."""
+        ceiling = self.links.ceiling
+        return min(self.run.ledger.cutoff, ceiling + 1e-6 * abs(ceiling) + 1e-300)
+
+    def settle(self, lower: np.ndarray, upper: np.ndarray, known: Priced, slack: float, is_root: bool = False) -> Priced:
+        """Go on until the bound is within `slack` of the mixture's cost, or reaches the cutoff."""
+        bound, best, proven = known.bound, known.y, -inf
+        if not self._has_columns(lower, upper):
+            proven, _ = self._round(best, lower, upper, slack)
+            bound = max(bound, proven)
+            if bound >= self.cutoff or not self._has_columns(lower, upper):
+                return Priced(bound, best)
+        if self._mixtures is None:
+            self._mixtures = Mixtures(self.links, self.pools)
+        smoothing, mixture = SMOOTHING, None
+        while bound < self.cutoff and self.run.budget.remaining > 0:
+            if (mixture := self._mixtures.solve(lower, upper, self.run.budget)) is None:
+                break
+            if mixture.value - bound <= slack and mixture.value < self.cutoff and not mixture.is_broken:
+                break
+            y = mixture.y if proven == -inf else smoothing * best + (1 - smoothing) * mixture.y
+            value, has_grown = self._round(y, lower, upper, slack)
+            if value > proven:
+                best, proven, bound = y, value, max(bound, value)
+                if is_root:
+                    self.run.ledger.raise_bound(min(bound, self.cutoff) if self.run.ledger.plan else -inf)
+            if has_grown:
+                smoothing = SMOOTHING
+            elif smoothing and y is not mixture.y:
+                smoothing = 0.0
+            elif not (mixture.is_broken and self._mixtures.raise_penalty()):
+                break
+        return Priced(bound, best, mixture)
+
+    def mix(self, lower: np.ndarray, upper: np.ndarray) -> Mixture | None:
+        """From the known columns alone."""
+        if self._mixtures is None or not self._has_columns(lower, upper):
+            return None
+        return self._mixtures.solve(lower, upper, self.run.budget)
+
+    def _has_columns(self, lower: np.ndarray, upper: np.ndarray) -> bool:
+        return all(pool.least(np.zeros(len(lower)), lower, upper) < inf for pool in self.pools)
+
+    def _round(self, y: np.ndarray, lower: np.ndarray, upper: np.ndarray, slack: float) -> tuple[float, bool]:
+        """The bound that these prices prove, and whether another round could add anything."""
+        self.rounds += 1
+        total, prices = self.links.priced(y, lower, upper)
+        tolerance, has_grown, was_cut_short = 0.5 * slack / len(self.pools), False, False
+        seconds = self._share * self.run.budget.remaining / len(self.pools)
+        for search, pool in zip(self.searches, self.pools, strict=True):
+            known, active = pool.least(prices, lower, upper), pool.active
+            budget = self.run.budget.child(seconds if known < inf else inf)
+            found = search.cheapest(
+                *(prices[active], pool.on_radiated(prices), lower[active] > 0.5, upper[active] > 0.5),
+                *(known - tolerance, tolerance, budget),
+            )
+            if found.bound == inf:
+                return inf, False
+            for column in found.columns:
+                has_grown |= column.cost < known and pool.add(column)
+            total += found.bound
+            was_cut_short |= budget.remaining <= 0
+        if was_cut_short and not has_grown:
+            self._share = min(2 * self._share, 1.0)
+        return total, has_grown or was_cut_short
