@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from math import inf
 
 import numpy as np
 
 from hetbeam.decomposition.oracles.choice import cut_obstacle, open_oracle
 from hetbeam.decomposition.oracles.oracle import Oracle
+from hetbeam.decomposition.schedules.polish import completions
 from hetbeam.problem.draws import Draw, DrawProblem
 from hetbeam.problem.schedule import ScheduleProblem
 from hetbeam.proof.outcome import Outcome
@@ -16,6 +18,7 @@ from hetbeam.proof.verification import Plan
 from hetbeam.run.schedule import ScheduleRun
 
 KEPT_PATTERNS = 16  # of each period: an outcome holds beams and many cuts
+LEAST_PRICE = 1e-6  # of a draw's highest
 
 
 def draw_obstacle(problem: ScheduleProblem) -> str | None:
@@ -64,27 +67,58 @@ class Periods:
             del solved[next(iter(solved))]
         return outcomes
 
-    def plans(self, patterns: np.ndarray) -> list[Plan] | None:
-        """Each draw's own best under its period's pattern, if all have one."""
-        plans = []
+    def plans(self, patterns: np.ndarray, prices: np.ndarray | None = None) -> list[Plan] | None:
+        """Each draw's own best under its period's pattern, if all have one.
+
+        `prices`, on the schedule's columns, stand in for the objective's on `radiated`.
+        """
+        plans, ledger = [], self.run.ledger
         for period, pattern in enumerate(patterns):
-            for draw, outcome in zip(
-                self.problem.draws_of(period), self.solve(period, pattern), strict=False
-            ):
+            draws = self.problem.draws_of(period)
+            if prices is None and all(_is_priced(draw) for draw in draws):
+                outcomes = self.solve(period, pattern)
+            else:
+                oracles = (fastest_oracle(_with_prices(draw, prices), self.run) for draw in draws)
+                outcomes = [oracle.solve(1.0 * pattern) for oracle in oracles]
+            for draw, outcome in zip(draws, outcomes, strict=False):
                 if not outcome.plan:
-                    ledger = self.run.ledger
                     if outcome.bound < inf and not ledger.faults:
                         ledger.faults = [f"{draw.name}: {fault}" for fault in outcome.faults]
                     return None
                 plans.append(outcome.plan)
         return plans
 
-    def offer(self, patterns: np.ndarray) -> SchedulePlan | None:
-        """Verify the schedule with these patterns, and put it in the ledger. New link variables stay at 0."""
-        if (plans := self.plans(patterns)) is None:
+    def offer(
+        self, patterns: np.ndarray, x: np.ndarray | None = None, prices: np.ndarray | None = None
+    ) -> SchedulePlan | None:
+        """Verify the schedule with these patterns, and put it in the ledger. x has any new integers' values."""
+        if (plans := self.plans(patterns, prices)) is None:
             return None
-        found = linked(self.problem, self.problem.point(patterns), plans)
-        if not isinstance(found, SchedulePlan):
-            return None
-        self.run.ledger.offer(found)
-        return found
+        problem, best = self.problem, None
+        point = problem.point(patterns)
+        if x is not None:
+            point[problem.is_new] = x[problem.is_new]
+        if problem.path_obstacle:
+            candidates: Iterable[SchedulePlan | list[str]] = completions(self.run, problem, point, plans)
+        else:
+            candidates = [linked(problem, point, plans)]
+        for found in candidates:
+            if isinstance(found, SchedulePlan) and not (best and best.objective <= found.objective):
+                best = found
+        self.run.ledger.offer(best)
+        return best
+
+
+def _is_priced(draw: Draw) -> bool:
+    """Whether the objective tells good beams from bad ones, without the links."""
+    cost = draw.problem.program.cost
+    return bool(cost[len(draw.radiated) :].any())
+
+
+def _with_prices(draw: Draw, prices: np.ndarray | None) -> DrawProblem:
+    """Power that is free still costs a little, so that the beams waste none."""
+    problem = draw.problem
+    cost, radiated = problem.program.cost.copy(), problem.radio.form.radiated
+    price = cost[radiated] if prices is None else prices[draw.radiated]
+    cost[radiated] = np.maximum(price, LEAST_PRICE * price.max()) if price.max() > 0 else 1 / problem.network.efficiency
+    return problem.with_cost(cost)
