@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import heapq
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import inf
 
 import numpy as np
 
 from hetbeam.decomposition.schedules.draws import Periods
 from hetbeam.decomposition.schedules.mixtures import Mixture
+from hetbeam.decomposition.schedules.polish import Polish
 from hetbeam.decomposition.schedules.prices import Priced, Pricing
+from hetbeam.errors import Refusal
 from hetbeam.run.schedule import ScheduleRun
 
 WHOLE = 1e-6
@@ -51,7 +54,9 @@ class _Search:
             run.budget.iterations += 1
             # Dive while that may still find a much better plan. Otherwise take the least bound.
             least = min(other.bound for other in [*self.open[:1], node])
-            is_diving = children and children[0].bound <= least + 0.5 * (ledger.objective - least) or not ledger.plan
+            is_diving = (
+                children and children[0].bound <= least + 0.5 * (ledger.objective - least)
+            ) or not ledger.plan
             node = children.pop(0) if children and is_diving else None
             for child in children:
                 heapq.heappush(self.open, child)
@@ -121,7 +126,9 @@ class _Search:
         for j in likeliest[self.trials[likeliest] < RELIABLE][:MOST_TRIALS]:
             for side, bounds in enumerate(_sides(node, j, np.floor(mixture.x[j]))):
                 tried = self.pricing.mix(*bounds)
-                self.rises[side, j] += np.clip(tried.value - mixture.value if tried else inf, 0, room) / moves[side, j]
+                self.rises[side, j] += (
+                    np.clip(tried.value - mixture.value if tried else inf, 0, room) / moves[side, j]
+                )
             self.trials[j] += 1
         return int(fractional[scores().argmax()])
 
@@ -132,8 +139,20 @@ class _Search:
         x = np.clip(0.0, problem.program.lower, problem.program.upper)
         x[links.columns] = np.where(links.program.integer, np.round(mixture.x), mixture.x)
         prices = problem.program.cost.copy()
-        prices[links.shared] = links.priced(mixture.y, links.program.lower, links.program.upper)[1][links.is_shared]
-        self.periods.offer(x[problem.active] > 0.5, x, prices)
+        prices[links.shared] = links.priced(mixture.y, links.program.lower, links.program.upper)[1][
+            links.is_shared
+        ]
+        self.periods.offer(x[problem.active] > 0.5, x, prices if len(links.shared) else None)
+        # Prices need not single out the beams that the links want, as when a battery is just full.
+        if len(links.shared) and mixture.value < ledger.objective - 0.5 * ledger.tolerance and self._polish:
+            ledger.offer(self._polish.solve(x[problem.program.integer]).plan)
+
+    @cached_property
+    def _polish(self) -> Polish | None:
+        try:
+            return Polish(self.run)
+        except Refusal:  # the beams are too many to build
+            return None
 
 
 def _sides(node: _Node, column: int, below: float) -> list[tuple[np.ndarray, np.ndarray]]:

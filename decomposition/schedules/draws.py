@@ -40,7 +40,10 @@ def fastest_oracle(problem: DrawProblem, run: ScheduleRun) -> Oracle:
 
 
 class Periods:
-    """For a problem with no `draw_obstacle`. A pattern is a bool for each station."""
+    """For a problem with no `draw_obstacle`. A pattern is a bool for each station.
+
+    Where a link holds a draw's `radiated`, no beams are best on their own: they then save power.
+    """
 
     def __init__(self, run: ScheduleRun) -> None:
         self.run, self.problem = run, run.problem
@@ -49,7 +52,11 @@ class Periods:
 
     def oracle(self, draw: Draw) -> Oracle:
         if draw not in self._oracles:
-            self._oracles[draw] = fastest_oracle(draw.problem, self.run)
+            cost = self.problem.program.cost
+            is_linked = np.isin(draw.radiated, self.problem.coupled).any()
+            self._oracles[draw] = fastest_oracle(
+                _with_prices(draw, cost) if is_linked else draw.problem, self.run
+            )
         return self._oracles[draw]
 
     def solve(self, period: int, pattern: np.ndarray) -> list[Outcome]:
@@ -75,7 +82,7 @@ class Periods:
         plans, ledger = [], self.run.ledger
         for period, pattern in enumerate(patterns):
             draws = self.problem.draws_of(period)
-            if prices is None and all(_is_priced(draw) for draw in draws):
+            if prices is None:
                 outcomes = self.solve(period, pattern)
             else:
                 oracles = (fastest_oracle(_with_prices(draw, prices), self.run) for draw in draws)
@@ -109,16 +116,12 @@ class Periods:
         return best
 
 
-def _is_priced(draw: Draw) -> bool:
-    """Whether the objective tells good beams from bad ones, without the links."""
-    cost = draw.problem.program.cost
-    return bool(cost[len(draw.radiated) :].any())
-
-
-def _with_prices(draw: Draw, prices: np.ndarray | None) -> DrawProblem:
+def _with_prices(draw: Draw, prices: np.ndarray) -> DrawProblem:
     """Power that is free still costs a little, so that the beams waste none."""
     problem = draw.problem
     cost, radiated = problem.program.cost.copy(), problem.radio.form.radiated
-    price = cost[radiated] if prices is None else prices[draw.radiated]
-    cost[radiated] = np.maximum(price, LEAST_PRICE * price.max()) if price.max() > 0 else 1 / problem.network.efficiency
+    price = prices[draw.radiated]
+    cost[radiated] = (
+        np.maximum(price, LEAST_PRICE * price.max()) if price.max() > 0 else 1 / problem.network.efficiency
+    )
     return problem.with_cost(cost)

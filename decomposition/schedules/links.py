@@ -29,7 +29,9 @@ class Links:
         lower, upper = problem.box()
         lower[self.shared] = 0
         program = part_of(whole, problem.links, self.columns, self.place)
-        self.program = replace(program, offset=whole.offset, lower=lower[self.columns], upper=upper[self.columns])
+        self.program = replace(
+            program, offset=whole.offset, lower=lower[self.columns], upper=upper[self.columns]
+        )
         self.is_equation = np.array([cone.kind == "zero" for cone in program.cones], dtype=bool)
         self.is_shared = np.arange(len(self.columns)) >= len(problem.link_columns)
         self.is_period = self.is_shared | (np.arange(len(self.columns)) < problem.active.size)

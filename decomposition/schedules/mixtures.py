@@ -43,7 +43,9 @@ class Pool:
         self.costs = np.zeros(0)  # of all that the links do not see
 
     def on_radiated(self, prices: np.ndarray) -> np.ndarray | None:
-        return np.where(self._is_shared, prices[self._place], self._own_price) if self._is_shared.any() else None
+        return (
+            np.where(self._is_shared, prices[self._place], self._own_price) if self._is_shared.any() else None
+        )
 
     def least(self, prices: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> float:
         """The least priced cost of a known column whose pattern is within these bounds."""

@@ -39,7 +39,9 @@ class Pricing:
         ceiling = self.links.ceiling
         return min(self.run.ledger.cutoff, ceiling + 1e-6 * abs(ceiling) + 1e-300)
 
-    def settle(self, lower: np.ndarray, upper: np.ndarray, known: Priced, slack: float, is_root: bool = False) -> Priced:
+    def settle(
+        self, lower: np.ndarray, upper: np.ndarray, known: Priced, slack: float, is_root: bool = False
+    ) -> Priced:
         """Go on until the bound is within `slack` of the mixture's cost, or reaches the cutoff."""
         bound, best, proven = known.bound, known.y, -inf
         if not self._has_columns(lower, upper):

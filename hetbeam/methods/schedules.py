@@ -8,6 +8,7 @@ from math import inf
 import numpy as np
 
 from hetbeam.decomposition.schedules import path
+from hetbeam.decomposition.schedules.branching import branch_and_price
 from hetbeam.decomposition.schedules.draws import Periods, draw_obstacle
 from hetbeam.decomposition.split_edits import find_split_edit
 from hetbeam.errors import Refusal
@@ -51,6 +52,8 @@ def _tree(run: ScheduleRun, periods: Periods) -> None:
     """The fastest of our own searches that fits the links and the size."""
     if path.fits(run.problem):
         path.run_path(run, periods)
+    elif not (run.ledger.is_closed or run.at_limit()):
+        branch_and_price(run, periods)
 
 
 def _choose(run: ScheduleRun) -> str:
