@@ -98,7 +98,7 @@ class Periods:
     def offer(
         self, patterns: np.ndarray, x: np.ndarray | None = None, prices: np.ndarray | None = None
     ) -> SchedulePlan | None:
-        """Verify the schedule with these patterns, and put it in the ledger. x has any new integers' values."""
+        """Verify the schedule with these patterns, and put it in the ledger. x has any new integers."""
         if (plans := self.plans(patterns, prices)) is None:
             return None
         problem, best = self.problem, None

@@ -50,7 +50,7 @@ class Links:
     def priced(self, y: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[float, np.ndarray]:
         """Price the links into the objective: a constant, and a price for each period's column.
 
-        For any y, no plan within the bounds costs less than the constant plus each period's least priced cost.
+        For any y, no plan within the bounds costs less than the constant plus the periods' least costs.
         """
         lower, upper = np.maximum(lower, self._box[0]), np.minimum(upper, self._box[1])
         program = replace(self.program, lower=lower, upper=upper)

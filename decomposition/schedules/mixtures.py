@@ -67,7 +67,7 @@ class Pool:
 
 
 class Mixtures:
-    """Rows: the links, then `active` and each shared power against the mixture's, then each period's sum of 1.
+    """Rows: the links, `active` and each shared power against the mixture's, and each period's sum of 1.
 
     Columns: those of the links, then two for breaking each link, then the weights.
     """
