@@ -9,6 +9,7 @@ import numpy as np
 
 from hetbeam.errors import Refusal
 from hetbeam.problem.problem import Problem
+from hetbeam.problem.schedule import ScheduleProblem
 from hetbeam.proof.cuts import CutMaker
 from hetbeam.proof.outcome import Outcome
 from hetbeam.run.run import Run
@@ -34,7 +35,7 @@ class Oracle(ABC):
         """
 
 
-def unbounded(problem: Problem) -> Refusal:
+def unbounded(problem: Problem | ScheduleProblem) -> Refusal:
     return Refusal(
         f"The objective '{problem.objective.name}' seems to have no minimum: bound the variables in it."
     )

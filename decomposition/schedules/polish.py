@@ -83,6 +83,14 @@ class Polish:
                 break
         return polished
 
+    def enter(self, integers: np.ndarray, budget: Budget | None = None) -> Polished:
+        """Solve, and offer the plan. If there is none and it might have been the best, remember why."""
+        polished, ledger = self.solve(integers, budget), self.run.ledger
+        ledger.offer(polished.plan)
+        if not polished.plan and polished.bound < ledger.objective:
+            ledger.faults = ledger.faults or polished.faults
+        return polished
+
     def _fixing(self, integers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The values of the fixed columns, with 0 for the others, and which columns are free."""
         origin, free = fixing(self.problem, integers)

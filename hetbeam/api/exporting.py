@@ -12,7 +12,7 @@ import numpy as np
 import pyomo.environ  # noqa: F401  (it registers the writers)
 from scipy import sparse
 
-from hetbeam.api.building import read_problem
+from hetbeam.api.building import read_any
 from hetbeam.api.extending import Extension
 from hetbeam.conic.program import Program, name_of
 from hetbeam.conic.pyomo_form import PyomoForm
@@ -24,6 +24,8 @@ from hetbeam.models import build_master, build_subproblem
 from hetbeam.problem.problem import Problem
 from hetbeam.problem.restriction import Restriction
 from hetbeam.problem.scaling import WHOLE_MODEL_STRETCH, substitution
+from hetbeam.problem.schedule import ScheduleProblem
+from hetbeam.problem.stacking import Stack
 from hetbeam.problem.strengthening import strengthened, with_antenna_count
 
 
@@ -41,9 +43,9 @@ def export(
     solvers recognise.
 
     Args:
-        problem: A `Network`, a network file or a built model.
+        problem: A `Network`, a `Schedule`, a file of either or a built model.
         path: An .lp, .mps or .nl file. An NL file gets its names in .row and .col files.
-        part: `full`, `subproblem` or `master`.
+        part: `full`, `subproblem` or `master`. A schedule has only the first.
         active: Names of the stations that are awake in the subproblem.
         extend: Extensions to apply first, as in `solve`.
     """
@@ -54,8 +56,11 @@ def export(
         raise InputError(f"part is {part!r}: use full, subproblem or master.")
     if active is not None and part != "subproblem":
         raise InputError('active is the pattern of a subproblem: add part="subproblem".')
-    full = read_problem(problem, extend, None, needs_beams=True)
-    program = _master(full) if part == "master" else solver_form(full, part, active)
+    full = read_any(problem, extend, None, needs_beams=True)
+    if isinstance(full, ScheduleProblem):
+        program = _whole_schedule(full, part)
+    else:
+        program = _master(full) if part == "master" else solver_form(full, part, active)
     for row in program.nonconic if suffix != ".nl" else ():
         if row.body.polynomial_degree() not in (1, 2):
             raise Refusal(f"'{name_of(row.source)}' is not quadratic, which {suffix} needs. Export to .nl.")
@@ -77,6 +82,15 @@ def _master(problem: Problem) -> Program:
     return with_antenna_count(program, problem.rules)
 
 
+def _whole_schedule(problem: ScheduleProblem, part: str) -> Program:
+    if part != "full":
+        raise Refusal(f'A schedule is exported whole, with no {part}. Use part="full", or give one network.')
+    if component := problem.program.needs().get("psd"):
+        raise Refusal(f"LP, MPS and NL have no semidefinite cone, which '{component}' needs.")
+    stack = Stack(problem, strengthen=True)
+    return _with_scaled_rows(stack.program, stack.whole_substitution())
+
+
 def solver_form(problem: Problem, part: str = "full", active: Collection[str] | None = None) -> Program:
     """The full model, strengthened, or a subproblem. Its rows are scaled, and its variables are not."""
     if problem.radio.form.is_semidefinite:
@@ -91,13 +105,18 @@ def solver_form(problem: Problem, part: str = "full", active: Collection[str] | 
         problem = Problem(build_subproblem(problem.model, stations if active is None else active))
         program = problem.program
         origin, free = Restriction(problem).at(problem.upper[problem.integers])
-    scaled = replace(substitution(problem.radio, program, origin, free, WHOLE_MODEL_STRETCH), cost_unit=1.0)
-    reduction = Reduction(program, scaled)
+    return _with_scaled_rows(program, substitution(problem.radio, program, origin, free, WHOLE_MODEL_STRETCH))
+
+
+def _with_scaled_rows(program: Program, scaled: Substitution) -> Program:
+    """The rows as a solver gets them under this substitution, on variables in their own units."""
+    reduction = Reduction(program, replace(scaled, cost_unit=1.0))
     if reduction.ray is not None:
         name = next(cone.name for cone in program.cones if reduction.ray[cone.rows].any())
         raise Refusal(f"'{name}' cannot hold with these variables fixed, so there is no model to export.")
     rows, units = reduction.program, scaled.units
-    plain = Substitution.diagonal(origin, free, np.ones(len(free)))
+    free = np.isin(np.arange(len(scaled.origin)), scaled.columns)
+    plain = Substitution.diagonal(scaled.origin, free, np.ones(len(free)))
     A = sparse.csr_array(rows.A @ sparse.diags_array(1 / units))
     return replace(
         rows,

@@ -16,8 +16,9 @@ from pyomo.opt import Solution, SolutionStatus, SolverResults, TerminationCondit
 from hetbeam.api.duals import dual_suffix
 from hetbeam.api.solving import solve
 from hetbeam.errors import InputError
-from hetbeam.network import tables
+from hetbeam.network import schedule_tables, tables
 from hetbeam.network.result import Result, Step, Stop
+from hetbeam.network.schedule_result import ScheduleResult
 
 OPTIONS = [name for name in inspect.signature(solve).parameters if name != "problem"]
 OTHER_SPELLINGS = {"timelimit": "time_limit", "mipgap": "gap", "mip_gap": "gap", "rel_gap": "gap"}
@@ -40,7 +41,7 @@ class PyomoSolver:
     def __init__(self, options: Mapping[str, Any] | None = None, **more: Any) -> None:
         self.options = Bunch()
         self.set_options({**(options or {}), **more})
-        self.result: Result | None = None
+        self.result: Result | ScheduleResult | None = None
 
     def __enter__(self) -> PyomoSolver:
         return self
@@ -86,7 +87,10 @@ class PyomoSolver:
         before = None if load_solutions else _State(model)
         self.result = result = solve(model, **arguments)
         if tee:
-            lines = [f"{label}: {text}" for label, text in tables.headline(result).items()]
+            figures = (
+                tables.headline(result) if isinstance(result, Result) else schedule_tables.headline(result)
+            )
+            lines = [f"{label}: {text}" for label, text in figures.items()]
             print("", *lines, *result.explanation, *result.notes, sep="\n")
         results = _results_of(model, result)
         if before:
@@ -107,7 +111,7 @@ def _arguments(options: Mapping[str, Any]) -> dict[str, Any]:
     return arguments
 
 
-def _termination(result: Result) -> TerminationCondition:
+def _termination(result: Result | ScheduleResult) -> TerminationCondition:
     if result.status in ("optimal", "infeasible"):
         return TerminationCondition(result.status)
     if result.stop_reason in LIMITS:
@@ -115,7 +119,7 @@ def _termination(result: Result) -> TerminationCondition:
     return TerminationCondition.feasible if result.status == "feasible" else TerminationCondition.noSolution
 
 
-def _results_of(model: Any, result: Result) -> SolverResults:
+def _results_of(model: Any, result: Result | ScheduleResult) -> SolverResults:
     results = SolverResults()
     solver, problem = results.solver, results.problem
     solver.name = f"hetbeam ({result.method})"
@@ -139,7 +143,7 @@ def _variables(model: Any, ctype: Any = pyo.Var) -> list[Any]:
     return list(model.component_data_objects(ctype, descend_into=(pyo.Block, Disjunct)))
 
 
-def _add_solution(results: SolverResults, model: Any, result: Result) -> None:
+def _add_solution(results: SolverResults, model: Any, result: Result | ScheduleResult) -> None:
     """What `model.solutions.load_from(results)` needs."""
     solution, symbols = Solution(), SymbolMap()
     solution.status = SolutionStatus.optimal if result.status == "optimal" else SolutionStatus.feasible

@@ -5,24 +5,34 @@ Its bound and its "infeasible" rest on its own tolerances, and on these models t
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from math import inf
+from typing import Any
 
 from hetbeam.decomposition.benders_variants import benders_obstacle, solve_by_benders
 from hetbeam.decomposition.edited.relaxation import NotRelaxed
 from hetbeam.decomposition.tree.method import tree, tree_obstacle
 from hetbeam.methods.claims import Claim, assess
-from hetbeam.run.ledger import Ledger
+from hetbeam.run.budget import Budget
+from hetbeam.run.ledger import BaseLedger
 from hetbeam.run.roles import Roles
-from hetbeam.run.run import Run
+from hetbeam.run.run import BaseRun, Run
 
 GAP = 1e-6  # of the audit's own solve. A bound that is further above its plan is invalid
 LEAST_SECONDS = 5.0  # an audit of "optimal" may take as long as the solver did, or this long
 BRIEF = 0.1  # of the solver's time: what an audit gets after a limit, even past the deadline
 
+Recheck = Callable[[Any, Budget], BaseRun]  # solves a run's problem again within a budget
 
-def audit(run: Run, claim: Claim) -> None:
-    audited = _solve_again(run, claim.ending)
+
+def audit(run: BaseRun, claim: Claim, recheck: Recheck | None = None) -> None:
+    spent = run.budget.elapsed
+    budget = run.budget.child(_seconds_for(claim.ending, spent), at_least=BRIEF * spent)
+    check = (recheck or solve_again)(run, budget)
+    if used := check.roles.used.get("subproblem"):
+        run.roles.used["audit"] = used
+    audited = check.ledger
     verdict, objection = assess(claim, run.ledger, audited)
     if run.claim:
         run.claim.verdict, run.claim.objection = verdict, objection
@@ -38,19 +48,19 @@ def audit(run: Run, claim: Claim) -> None:
         run.note(f"The audit's answer is given, since {claim.solver}'s own does not prove the gap.")
 
 
-def note_unchecked_bound(run: Run, solver: str) -> None:
+def note_unchecked_bound(run: BaseRun, solver: str) -> None:
     if run.ledger.bound > run.ledger.proven_bound:
         run.note(f"The bound is {solver}'s own: no certificate could confirm it.")
 
 
-def _answer_instead(run: Run, claim: Claim, audited: Ledger) -> None:
+def _answer_instead(run: BaseRun, claim: Claim, audited: BaseLedger) -> None:
     _improve(run.ledger, audited)
     if not audited.is_infeasible:
         instead = "The result is the audit's." if audited.plan else "No certificate confirms that."
         run.note(f"{claim.solver} ended as {claim.ending}. {instead}")
 
 
-def _replace_bound(run: Run, claim: Claim, audited: Ledger) -> None:
+def _replace_bound(run: BaseRun, claim: Claim, audited: BaseLedger) -> None:
     """Give the audit's bound in the solver's place, if that is invalid or the audit's does as well."""
     ledger = run.ledger
     if audited.bound >= ledger.bound:
@@ -64,7 +74,7 @@ def _replace_bound(run: Run, claim: Claim, audited: Ledger) -> None:
         note_unchecked_bound(run, claim.solver)
 
 
-def _improve(ledger: Ledger, audited: Ledger) -> bool:
+def _improve(ledger: BaseLedger, audited: BaseLedger) -> bool:
     """Take the audit's plan and bound. Return whether either was better."""
     is_better = audited.objective < ledger.objective or audited.bound > ledger.bound
     ledger.offer(audited.plan)
@@ -80,17 +90,13 @@ def _seconds_for(ending: str, spent: float) -> float:
     return inf  # the solver gave no answer, so the audit has to
 
 
-def _solve_again(run: Run, ending: str) -> Ledger:
+def solve_again(run: Run, budget: Budget) -> Run:
     """The same problem, solved by a method whose bounds come from checked duals."""
-    problem, spent = run.problem, run.budget.elapsed
-    budget = run.budget.child(_seconds_for(ending, spent), at_least=BRIEF * spent)
     start = run.ledger.plan.active if run.ledger.plan else None
-    check = run.side_run(problem, budget, gap=GAP, start=start)
+    check = run.side_run(run.problem, budget, gap=GAP, start=start)
     check.roles = Roles()  # the built-in solvers, so that no option under test reaches the check
     _certify(check)
-    if used := check.roles.used.get("subproblem"):
-        run.roles.used["audit"] = used
-    return check.ledger
+    return check
 
 
 def _certify(check: Run) -> None:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from math import inf, isfinite
 
 from hetbeam.network.result import AuditVerdict, SolverRecord, Status
+from hetbeam.proof.schedule import SchedulePlan
 from hetbeam.proof.verification import Plan
-from hetbeam.run.ledger import Ledger
+from hetbeam.run.ledger import BaseLedger
 
 # Of the span. A solver and our verification each allow about 1e-6 on a row, so their objectives differ.
 SLACK = 1e-5
@@ -21,7 +22,7 @@ class Claim:
     ending: str  # optimal, stopped, interrupted, infeasible or failed
     objective: float = inf
     bound: float = -inf
-    plan: Plan | None = None  # the best verified plan with the solver's stations awake
+    plan: Plan | SchedulePlan | None = None  # the best verified plan with the solver's stations awake
 
     @property
     def status(self) -> Status:
@@ -38,7 +39,7 @@ class Claim:
         record.verified_objective = self.plan.objective if self.plan else None
 
 
-def assess(claim: Claim, ours: Ledger, audited: Ledger) -> tuple[AuditVerdict, str | None]:
+def assess(claim: Claim, ours: BaseLedger, audited: BaseLedger) -> tuple[AuditVerdict, str | None]:
     """A verdict, and the reason for a bad one. `ours` is the solve's ledger, and `audited` the audit's."""
     best = min(ours, audited, key=lambda ledger: ledger.objective)
     allowed = max(ours.tolerance, SLACK * best.span) if best.plan else 0.0

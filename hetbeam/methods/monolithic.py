@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from dataclasses import replace
 from math import inf
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,15 +14,17 @@ from hetbeam.decomposition.oracles.conic import ConicOracle
 from hetbeam.decomposition.oracles.nonconvex import NonconvexOracle
 from hetbeam.decomposition.oracles.oracle import Oracle, unbounded
 from hetbeam.interrupts import postponed
-from hetbeam.methods.audit import audit, note_unchecked_bound
+from hetbeam.methods.audit import Recheck, audit, note_unchecked_bound, solve_again
 from hetbeam.methods.claims import Claim
 from hetbeam.problem.problem import Problem
 from hetbeam.problem.scaling import WHOLE_MODEL_STRETCH, substitution
 from hetbeam.problem.strengthening import strengthened
 from hetbeam.proof.plain_bounds import is_plainly_infeasible
+from hetbeam.proof.schedule import SchedulePlan
 from hetbeam.proof.verification import Plan
 from hetbeam.run.budget import Budget
 from hetbeam.run.run import Run
+from hetbeam.run.schedule import ScheduleRun
 from hetbeam.solvers.adapters import Answer, OverLicence, Session
 from hetbeam.solvers.registry import Solver
 
@@ -36,52 +39,64 @@ def monolithic_obstacle(problem: Problem) -> str | None:
 
 
 def monolithic(run: Run) -> None:
+    solve_whole(run, [run.problem], _NetworkSearch, solve_again)
+
+
+def solve_whole(
+    run: Run | ScheduleRun, networks: list[Problem], search: type[Search], recheck: Recheck
+) -> None:
     run.options()
     solver = run.roles.choose("monolithic", run.problem.program.needs())
-    if is_plainly_infeasible(run.problem):  # a solver may branch for minutes on what takes a millisecond
+    if any(map(is_plainly_infeasible, networks)):  # a solver may branch for minutes on that
         del run.roles.used["monolithic"]
         run.roles.used["screen"] = "kernel"
         run.ledger.raise_bound(inf)
         return
     try:
-        claim = _search(run, solver)
+        claim = _search(run, solver, search)
         if claim:
-            audit(run, claim)
+            audit(run, claim, recheck)
     except KeyboardInterrupt:
         note_unchecked_bound(run, solver.name)
         raise
 
 
-def _search(run: Run, solver: Solver) -> Claim | None:
+def _search(run: Run | ScheduleRun, solver: Solver, search: type[Search]) -> Claim | None:
     """None if a limit was reached before the solver could start."""
     try:
-        return _Search(run, solver, solver.formulation).run_to_end()
+        return search(run, solver, solver.formulation).run_to_end()
     except OverLicence:
         if solver.formulation == "plain":
             raise
-    claim = _Search(run, solver, "plain").run_to_end()
+    claim = search(run, solver, "plain").run_to_end()
     run.note(f"{solver.name} got the plain formulation, since the strengthened one is over its licence.")
     return claim
 
 
-class _Search:
+class Search(ABC):
     """A solver's plan may leak power through binaries of 1e-7. So round them, solve for the beams again,
     and verify: that is the polish. If it costs more than was claimed, exclude the pattern and go on.
     """
 
-    def __init__(self, run: Run, solver: Solver, formulation: str) -> None:
+    MOST_SOLVES: ClassVar[float] = inf
+
+    def __init__(self, run: Run | ScheduleRun, solver: Solver, formulation: str) -> None:
         self.run, self.solver, self.formulation = run, solver, formulation
-        problem = run.problem
-        program = strengthened(problem) if formulation == "strengthened" else problem.program
-        free = program.lower < program.upper
-        free[problem.integers] = True
-        scaled = substitution(problem.radio, program, program.lower, free, WHOLE_MODEL_STRETCH)
-        self.reduction = Reduction(program, scaled)
-        self.unit, self.offset = scaled.cost_unit, self.reduction.program.offset * scaled.cost_unit
-        self.places = np.searchsorted(scaled.columns, problem.integers)  # of the pattern, in the solver
+        self.reduction = self.reduced()
+        self.unit = self.reduction.substitution.cost_unit
+        self.offset = self.reduction.program.offset * self.unit
+        self.places = np.flatnonzero(self.reduction.program.integer)  # of the pattern, in the solver
         self.excluded_bound = inf  # on the patterns that the solver no longer holds
-        self.earlier_nodes = 0
+        self.earlier_nodes = self.solves = 0
         self.claim: Claim | None = None
+
+    @abstractmethod
+    def reduced(self) -> Reduction:
+        """The model as the solver gets it, with every integer."""
+
+    @abstractmethod
+    def polish(self, pattern: np.ndarray) -> tuple[Plan | SchedulePlan | None, float]:
+        """Enter the best plan with these integers in the ledger. Return it, and a bound on them."""
 
     def run_to_end(self) -> Claim | None:
         run = self.run
@@ -106,6 +121,7 @@ class _Search:
     def _solve(self, session: Session) -> Answer:
         run, seconds = self.run, self.run.budget.remaining
         answer = session.solve(run.limits(**self._limits()))
+        self.solves += 1
         run.budget.iterations = self.earlier_nodes = self.earlier_nodes + max(answer.nodes, 1)
         if answer.status == "unbounded":
             raise unbounded(run.problem)
@@ -115,10 +131,9 @@ class _Search:
 
     def _may_have_leaked(self, answer: Answer) -> bool:
         """Whether to exclude the pattern and solve again. With no bound, that would never end."""
-        problem, integers = self.run.problem, self.run.problem.integers
-        is_binary = (problem.lower[integers] >= 0).all() and (problem.upper[integers] <= 1).all()
+        is_binary = self.reduction.program.binary[self.places].all()
         is_open = -inf < self._value(answer.bound) < self.run.ledger.cutoff
-        return answer.status == "optimal" and is_open and bool(is_binary)
+        return answer.status == "optimal" and is_open and bool(is_binary) and self.solves < self.MOST_SOLVES
 
     def _limits(self) -> dict[str, Any]:
         settings, left = self.run.settings, self.run.budget.iterations_left
@@ -144,16 +159,15 @@ class _Search:
         bound = pattern_bound = inf if answer.status == "infeasible" else self._value(answer.bound)
         if answer.x is not None:
             pattern = np.round(answer.x[self.places]) + 0.0
-            outcome = self._polisher().solve(pattern, cutoff=ledger.objective)
-            ledger.enter(outcome)
-            plan, pattern_bound = outcome.plan, max(bound, outcome.bound)
+            plan, proven = self.polish(pattern)
+            pattern_bound = max(bound, proven)
         if bound < inf or self.claim:  # a solver that has only been stopped has not shown infeasibility
             ledger.claim_bound(min(bound, self.excluded_bound))
         self._keep_first(answer, plan)
         self.run.record()
         return pattern, pattern_bound
 
-    def _keep_first(self, answer: Answer, plan: Plan | None) -> None:
+    def _keep_first(self, answer: Answer, plan: Plan | SchedulePlan | None) -> None:
         if self.claim:
             return
         objective = inf if answer.x is None else self._value(float(self.reduction.program.cost @ answer.x))
@@ -161,15 +175,7 @@ class _Search:
         record = self.run.claim = replace(self.solver.records["monolithic"])
         record.formulation = f"{self.formulation}, {record.formulation}"
         self.claim.write_into(record)
-        record.active = self.run.names(plan.active) if plan else None
-
-    def _polisher(self) -> Oracle:
-        run, problem = self.run, self.run.problem
-        if problem.program.nonconic:
-            return NonconvexOracle(problem, run, self.solver)
-        solver = run.roles.registry.choose("subproblem", problem.program.needs()).for_our_own_use()
-        run.roles.used["polish"] = solver.name
-        return ConicOracle(problem, run, solver, Budget())  # a plan found just in time must still be verified
+        record.active = self.run.names(plan.active) if isinstance(plan, Plan) else None
 
     def _on_node(self, nodes: int, bound: float, objective: float) -> None:
         run = self.run
@@ -178,3 +184,28 @@ class _Search:
             run.ledger.claim_bound(min(self._value(bound), self.excluded_bound))
             if nodes < EVERY_NODE_UP_TO or nodes % THEN_EVERY == 0:
                 run.record(claimed=self._value(objective))
+
+
+class _NetworkSearch(Search):
+    run: Run
+
+    def reduced(self) -> Reduction:
+        problem = self.run.problem
+        program = strengthened(problem) if self.formulation == "strengthened" else problem.program
+        free = (program.lower < program.upper) | program.integer
+        return Reduction(
+            program, substitution(problem.radio, program, program.lower, free, WHOLE_MODEL_STRETCH)
+        )
+
+    def polish(self, pattern: np.ndarray) -> tuple[Plan | None, float]:
+        outcome = self._polisher().solve(pattern, cutoff=self.run.ledger.objective)
+        self.run.ledger.enter(outcome)
+        return outcome.plan, outcome.bound
+
+    def _polisher(self) -> Oracle:
+        run, problem = self.run, self.run.problem
+        if problem.program.nonconic:
+            return NonconvexOracle(problem, run, self.solver)
+        solver = run.roles.registry.choose("subproblem", problem.program.needs()).for_our_own_use()
+        run.roles.used["polish"] = solver.name
+        return ConicOracle(problem, run, solver, Budget())  # a plan found just in time must still be verified

@@ -8,10 +8,12 @@ from math import inf
 import numpy as np
 
 from hetbeam.decomposition.schedules import path
+from hetbeam.decomposition.schedules.benders import benders_obstacle, solve_by_benders
 from hetbeam.decomposition.schedules.branching import branch_and_price
 from hetbeam.decomposition.schedules.draws import Periods, draw_obstacle
 from hetbeam.decomposition.split_edits import find_split_edit
 from hetbeam.errors import Refusal
+from hetbeam.methods.schedule_monolithic import monolithic
 from hetbeam.problem import model_files
 from hetbeam.proof.plain_bounds import is_plainly_infeasible
 from hetbeam.run.run import Settings
@@ -28,7 +30,7 @@ class ScheduleRoute:
 
     def follow(self, run: ScheduleRun) -> None:
         _refuse_parts(run)
-        if self.method == "auto":
+        if is_auto := self.method == "auto":
             self.method = _choose(run)
         if self.method not in METHODS:
             raise Refusal(
@@ -44,8 +46,10 @@ class ScheduleRoute:
             return
         if self.method == "tree":
             _tree(run, periods)
+        elif self.method == "benders":
+            solve_by_benders(run, fastest=is_auto and not run.roles.named and run.settings.cuts != "paper")
         else:
-            raise Refusal(f"{self.method} does not take a schedule yet.")
+            monolithic(run)
 
 
 def _tree(run: ScheduleRun, periods: Periods) -> None:
@@ -63,10 +67,10 @@ def _choose(run: ScheduleRun) -> str:
     if named:
         able = run.roles.registry.able("monolithic", problem.program.needs())
         return "monolithic" if named["solver"].name in able else "benders"
-    if problem.obstacle:
-        run.note(f"A general solver, because {problem.obstacle}.")
+    if obstacle := benders_obstacle(problem):
+        run.note(f"A general solver, because {obstacle}.")
         return "monolithic"
-    if obstacle := draw_obstacle(problem):
+    if obstacle := problem.obstacle or draw_obstacle(problem):
         run.note(f"Benders instead of the tree, because {obstacle}.")
         return "benders"
     return "tree"
@@ -74,13 +78,13 @@ def _choose(run: ScheduleRun) -> str:
 
 def _check(run: ScheduleRun, method: str) -> None:
     problem, named = run.problem, run.roles.named
-    if method != "monolithic" and problem.obstacle:
-        raise Refusal(f'{method} cannot take this model: {problem.obstacle}. Use method="monolithic".')
+    if method != "monolithic" and (obstacle := benders_obstacle(problem)):
+        raise Refusal(f'{method} cannot take this model: {obstacle}. Use method="monolithic".')
     if method != "benders" and run.settings.cuts == "paper":
         raise Refusal(f'cuts="paper" belongs to Benders, not to {method}. Use method="benders".')
     if method == "tree":
         run.options()
-        if obstacle := draw_obstacle(problem):
+        if obstacle := problem.obstacle or draw_obstacle(problem):
             raise Refusal(f'The tree cannot take this model: {obstacle}. Use method="auto".')
         for solver in named.values():
             raise Refusal(f'The tree chooses its own solvers. For {solver.name}, use method="auto".')

@@ -62,7 +62,7 @@ class ScheduleProblem:
         known = np.concatenate([np.arange(len(first)), *(columns for _, columns, _ in standard)])
         self.program = with_fixed_as_numbers(self.program, np.setdiff1d(place, known))
         parts = partition(self.program, self.active, self.wakes, standard)
-        self.links, self._across_beams = parts.links, parts.across_beams
+        self.links, self.across_beams = parts.links, parts.across_beams
         self._rules = parts.rules
         self.link_cost = self.program.cost.copy()
         self.draws = self._split(forms, parts)
@@ -154,8 +154,8 @@ class ScheduleProblem:
         """Why the model is more than draws under linear links on `radiated` and the `link_columns`."""
         if self.program.nonconic:
             return f"'{name_of(self.program.nonconic[0].source)}' is not a convex cone"
-        if self._across_beams:
-            return f"'{self._across_beams[0].name}' ties a draw's beams to another draw or period"
+        if self.across_beams:
+            return f"'{self.across_beams[0].name}' ties a draw's beams to another draw or period"
         for cone in self.links:
             if cone.kind not in ("zero", "nonneg"):
                 return f"'{cone.name}' links draws or periods, and is not linear"

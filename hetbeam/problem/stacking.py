@@ -10,7 +10,7 @@ from scipy import sparse
 from hetbeam.conic.parts import part_of
 from hetbeam.conic.program import CONSTANT, Cone, Program
 from hetbeam.conic.reduction import Substitution
-from hetbeam.problem.scaling import diagonal_substitution, substitution, with_cost_unit
+from hetbeam.problem.scaling import WHOLE_MODEL_STRETCH, diagonal_substitution, substitution, with_cost_unit
 from hetbeam.problem.schedule import ScheduleProblem
 from hetbeam.problem.strengthening import strengthened
 
@@ -53,6 +53,12 @@ class Stack:
             upper=upper,
             integer_terms=exact,
         )
+
+    def whole_substitution(self) -> Substitution:
+        """For a solver that gets every integer."""
+        program = self.program
+        free = (program.lower < program.upper) | program.integer
+        return self.substitution(program.lower, free, WHOLE_MODEL_STRETCH)
 
     def substitution(self, origin: np.ndarray, free: np.ndarray, stretch: float = 1.0) -> Substitution:
         """Keep the `free` columns. Each draw has its own units, since their channels differ by decades."""
