@@ -127,6 +127,12 @@ def _times(table: Table, columns: dict[str, int]) -> tuple[np.ndarray, float]:
     if starts is None:
         return np.full(len(table.rows), DAY_HOURS / len(table.rows)), 0.0
     since = np.cumsum([0, *np.diff(starts) % DAY_HOURS])
+    texts = [cells[columns["start"]] for _, cells in table.rows]
+    dates = [re.split("[ T]", text)[0] if re.match(r"\d+[-./]\d+[-./]\d", text) else "" for text in texts]
+    midnights = np.cumsum([0, *(np.diff(starts) < 0)])
+    since += DAY_HOURS * np.maximum(np.cumsum([0, *map(str.__ne__, dates, dates[1:])]) - midnights, 0)
+    if 0 < since[-1] <= 1 and starts.max() <= 1 and ":" not in "".join(texts) and len(since) > 2:
+        raise InputError("all its times are within one hour. If they are fractions of a day, give hours.")
     if abs(since[-1] - DAY_HOURS) < 1e-6:  # a last row for 24:00 only closes the day
         since = since[:-1]
     for row in np.flatnonzero(since > DAY_HOURS - 1e-6)[:1]:
