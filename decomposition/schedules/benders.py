@@ -75,10 +75,10 @@ class _Search:
 
     def run_to_end(self) -> None:
         run, ledger, master = self.run, self.run.ledger, self.master
-        for point in self._first_points():
+        for first in self._first_points():
             if ledger.is_closed or run.at_limit():
                 return
-            self._visit(point)
+            self._visit(first)
         hulls, is_exact = hulls_of(master, self.periods), False
         while not (ledger.is_closed or run.at_limit()):
             self._tighten(hulls)
@@ -215,4 +215,6 @@ class _Search:
             ledger.faults = ledger.faults or faults
         self.unsettled.append(bound)
         is_hopeless = sum(bound < ledger.cutoff for bound in self.unsettled) > MOST_UNSETTLED
-        return not is_hopeless and master.program.binary[places].all() and master.exclude(point, places)
+        if is_hopeless or not master.program.binary[places].all():
+            return False
+        return master.exclude(point, places)

@@ -137,7 +137,7 @@ class ScheduleMaster:
         # A solver would drop a tiny term, but not always on the safe side.
         ends = np.where(row > 0, program.upper, program.lower)
         tiny = np.flatnonzero((row != 0) & (abs(row) < TINY * size) & np.isfinite(ends))
-        constant -= row[tiny] @ ends[tiny]
+        constant -= float(row[tiny] @ ends[tiny])
         row[tiny] = 0
         return row / size, -constant / size
 

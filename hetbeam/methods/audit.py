@@ -26,10 +26,10 @@ BRIEF = 0.1  # of the solver's time: what an audit gets after a limit, even past
 Recheck = Callable[[Any, Budget], BaseRun]  # solves a run's problem again within a budget
 
 
-def audit(run: BaseRun, claim: Claim, recheck: Recheck | None = None) -> None:
+def audit(run: BaseRun, claim: Claim, recheck: Recheck) -> None:
     spent = run.budget.elapsed
     budget = run.budget.child(_seconds_for(claim.ending, spent), at_least=BRIEF * spent)
-    check = (recheck or solve_again)(run, budget)
+    check = recheck(run, budget)
     if used := check.roles.used.get("subproblem"):
         run.roles.used["audit"] = used
     audited = check.ledger

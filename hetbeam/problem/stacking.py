@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -64,7 +65,8 @@ class Stack:
         """Keep the `free` columns. Each draw has its own units, since their channels differ by decades."""
         program, stations = self.program, self.problem.active.shape[1]
         position, units = np.cumsum(free) - 1, np.ones(len(free))
-        entries, frames = [], {}
+        entries = []
+        frames: dict[Cone, Any] = {}
         is_link = np.ones(len(free), dtype=bool)
         for draw, part in zip(self.problem.draws, self._parts, strict=True):
             columns = draw.columns

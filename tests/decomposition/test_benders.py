@@ -7,7 +7,7 @@ from enumeration import assert_optimal, optimum, small_network
 from reference import ANSWERS, REGISTRY, assert_solves, case, names, solvers_for
 
 import hetbeam
-from hetbeam.methods.audit import audit
+from hetbeam.methods.audit import audit, solve_again
 from hetbeam.methods.claims import Claim
 from hetbeam.models import build_master, build_phase_one, build_subproblem
 from hetbeam.problem.problem import Problem
@@ -67,7 +67,7 @@ def test_the_audit_catches_a_bound_that_is_too_high_and_a_false_infeasible():
     for ended, bound in (("optimal", best.objective + 1), ("infeasible", -np.inf)):
         run = Run(problem)
         run.ledger.claim_bound(bound)
-        audit(run, Claim("solver", ended, bound, bound))
+        audit(run, Claim("solver", ended, bound, bound), solve_again)
         assert run.ledger.bound <= best.objective + 1e-6 and run.ledger.objective == pytest.approx(
             best.objective
         )
