@@ -9,7 +9,6 @@ from hetbeam.api.building import build
 from hetbeam.decomposition.split_edits import first_difference
 from hetbeam.files.writing import write_text
 from hetbeam.network.network import Network
-from hetbeam.network.schedule import Schedule
 from hetbeam.problem.model_files import RECORD, digests
 from hetbeam.problem.problem import Problem
 from hetbeam.scenarios import generate
@@ -29,7 +28,7 @@ def _renew() -> None:
     write_text(RECORD, json.dumps(digests(), indent=1) + "\n")
 
 
-def _has_the_standard_model(network: Network | Schedule) -> bool:
+def _has_the_standard_model(network: Network) -> bool:
     problem = Problem(build(network))
     program, radio = problem.program, problem.radio
     if problem.added or problem.shortcuts.edit_obstacle or first_difference(problem.model):

@@ -62,8 +62,9 @@ def verify(
             return _network_faults(read, stated, as_solved)
         if isinstance(read, ScheduleProblem) and isinstance(stated, ScheduleResult):
             return _schedule_faults(read, stated, as_solved)
-        own, given = ("one network", "a schedule")[:: 1 if isinstance(stated, Result) else -1]
-        raise InputError(f"it is the plan of {own}, not of {given}. Give what was solved.")
+        if isinstance(stated, Result):
+            raise InputError("it is the plan of one network, not of a schedule. Give what was solved.")
+        raise InputError("it is the plan of a schedule, not of one network. Give what was solved.")
 
 
 def _network_faults(read: Problem, result: Result, as_solved: bool) -> list[str]:
@@ -104,7 +105,7 @@ def _schedule_faults(read: ScheduleProblem, result: ScheduleResult, as_solved: b
 
     energy_wh = waking_wh = (wakes(active, schedule.cyclic) @ schedule.wake_wh).sum()
     for t, (period, planned) in enumerate(zip(schedule.periods, result.periods, strict=True)):
-        power_w = np.mean(powers[t] or read.standing_w(t, active[t]))
+        power_w = float(np.mean(powers[t] or read.standing_w(t, active[t])))
         energy_wh += period.hours * power_w
         wrong = _misstated(planned, power_w=power_w)
         if abs(planned.hours - period.hours) > physics.TOLERANCE * period.hours:
@@ -133,8 +134,8 @@ def _patterns(schedule: Schedule, result: ScheduleResult) -> np.ndarray:
 
 
 def _pattern(stations: tuple[str, ...], active: list[str], kind: str) -> np.ndarray:
-    for name in sorted(set(active) - set(stations)):
-        raise InputError(f"active names {name!r}, which is no station. Is it this {kind}'s result?")
+    if unknown := set(active) - set(stations):
+        raise InputError(f"active names {min(unknown)!r}, which is no station. Is it this {kind}'s result?")
     return np.isin(stations, active)
 
 

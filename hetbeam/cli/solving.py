@@ -117,7 +117,7 @@ def solve(
 
         check_plot_path(plot)
         check_output(plot, [*inputs, *(outputs or ())])
-    loaded = _network(network)
+    loaded = _network(network, outputs or [])
     # What solvers and extensions print goes to standard error, so that the result stands alone.
     with output_to(sys.stderr), live_bounds() as progress:
         result = hetbeam.solve(
@@ -210,7 +210,7 @@ def export(
     from hetbeam.files.writing import check_output
 
     check_output(output, [network, *(extend or [])])
-    loaded = _network(network)
+    loaded = _network(network, [output])
     hetbeam.export(loaded, output, part=part, active=_stations(active, loaded), extend=extend or ())
     print(f"Wrote the {part} model to {output}.")
 
@@ -230,10 +230,11 @@ def solvers(solvers_file: SolversFile = None) -> None:
         print("  ".join(map(str.ljust, row, widths)).rstrip())
 
 
-def _network(path: Path | None) -> Network | Schedule:
+def _network(path: Path | None, outputs: list[Path]) -> Network | Schedule:
     import hetbeam
+    from hetbeam.files.networks import load_sparing
 
-    return hetbeam.generate() if path is None else hetbeam.load(path)
+    return hetbeam.generate() if path is None else load_sparing(path, outputs)
 
 
 def _stations(given: list[str] | None, network: Network | Schedule) -> list[str] | None:

@@ -112,6 +112,9 @@ class Request:
         attached = [file.path for file in files if isinstance(file, Attachment)]
         self._check([*filter(_is_path, subjects.values()), *attached])
         subjects = {name: hetbeam.load(item) if _is_path(item) else item for name, item in subjects.items()}
+        for name, item in subjects.items():
+            if _is_schedule(item):
+                raise InputError(f"{name} is a schedule, and compare takes single networks: use solve.")
 
         was_interrupted = False
         try:
@@ -196,6 +199,14 @@ class Request:
 
 def _is_path(item: Any) -> bool:
     return isinstance(item, str | os.PathLike)
+
+
+def _is_schedule(item: Any) -> bool:
+    if not hasattr(item, "component"):
+        return isinstance(item, hetbeam.Schedule)
+    from hetbeam.models.container import schedule_of
+
+    return schedule_of(item) is not None
 
 
 def _named(networks: Any) -> dict[str, Any]:

@@ -99,8 +99,9 @@ def _check_depth(data: Any) -> None:
     for _ in range(MAX_DEPTH + 1):
         groups = [item.values() if isinstance(item, dict) else item for item in level if _nests(item)]
         level = [item for group in groups if {dict, list} & set(map(type, group)) for item in group]
-    if level:
-        raise InputError(f"nested more than {MAX_DEPTH} deep, which is the limit.")
+        if not level:
+            return
+    raise InputError(f"nested more than {MAX_DEPTH} deep, which is the limit.")
 
 
 def _nests(item: Any) -> bool:

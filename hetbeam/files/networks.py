@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from hetbeam.errors import InputError
 from hetbeam.files.documents import DOCUMENT_SUFFIXES, read_document, write_document
 from hetbeam.files.network_document import TEXT_KEYS, kind_of, network_from, network_to_dict
@@ -13,8 +15,13 @@ from hetbeam.network.schedule import Schedule
 
 def load(path: PathLike) -> Network | Schedule:
     """Read a network or a schedule from a JSON or YAML file. A schedule is a file with `periods`."""
+    return load_sparing(path, ())
+
+
+def load_sparing(path: PathLike, outputs: Sequence[PathLike]) -> Network | Schedule:
+    """As `load`, for a command that will write `outputs`: none may be a file that the schedule names."""
     data = read_document(path, TEXT_KEYS)
-    return schedule_from(data, path) if kind_of(data) == "schedule" else network_from(data, path)
+    return schedule_from(data, path, outputs) if kind_of(data) == "schedule" else network_from(data, path)
 
 
 def check_network_path(path: PathLike) -> None:

@@ -108,7 +108,8 @@ def _period(t: int, stored: BaseModel) -> PeriodResult:
     draws = []
     for number, entry in enumerate(values.pop("draws", [])):
         with naming(f"{place}, draw {number}"):
-            draw = {"power_w": math.nan, "sinr_db": np.empty(0), "radiated_w": np.empty(0)} | _values(entry)
+            draw: dict[str, Any] = {"power_w": math.nan, "sinr_db": np.empty(0), "radiated_w": np.empty(0)}
+            draw |= _values(entry)
             _require(draw, "beams")
             draws.append(DrawResult(**draw))
     return PeriodResult(**values, draws=draws)

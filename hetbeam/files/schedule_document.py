@@ -6,6 +6,7 @@ import glob
 import os
 import re
 import reprlib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,12 +16,14 @@ from hetbeam.errors import InputError
 from hetbeam.files.documents import FORMAT, validate
 from hetbeam.files.network_document import Entry, Name, load_network, network_from, network_to_dict
 from hetbeam.files.text import naming
-from hetbeam.files.writing import PathLike
+from hetbeam.files.writing import PathLike, check_output
 from hetbeam.network.limits import check_schedule
 from hetbeam.network.network import Network
 from hetbeam.network.schedule import SAME_STATIONS_CURE, Period, Schedule, station_difference
 
 Source = Path | dict[str, Any]
+
+_SAVED_RESULT = re.compile(rb"\W*format\W+\d+\W+status\W")
 
 
 def _as_list(value: Any) -> Any:
@@ -43,7 +46,7 @@ class _File(Entry):
     periods: list[_Period] = Field(min_length=1)
 
 
-def schedule_from(data: Any, path: PathLike) -> Schedule:
+def schedule_from(data: Any, path: PathLike, outputs: Sequence[PathLike]) -> Schedule:
     with naming(path):
         if isinstance(data.get("periods"), list):
             check_schedule(len(data["periods"]), 0, 0)
@@ -62,6 +65,8 @@ def schedule_from(data: Any, path: PathLike) -> Schedule:
                     check_schedule(0, draws := draws + len(found), 0)
         reader = _Reader()
         periods = [reader.filled(*pair) for pair in zip(outline, sources, strict=True)]
+        for output in outputs:
+            check_output(output, reader.files)
         return Schedule(periods, wake_wh=file.wake_wh, cyclic=file.cyclic)
 
 
@@ -75,7 +80,7 @@ def _sources(item: Any, schedule: Path) -> list[Source]:
         if os.path.exists(folder / name):
             return [folder / name]
     matches = [folder / match for match in sorted(glob.glob(name, root_dir=folder), key=_by_number)]
-    if files := [match for match in matches if not match.is_dir() and not _is_same(match, schedule)]:
+    if files := [match for match in matches if _may_be_draw(match, schedule)]:
         return list(files)
     missing = f"no file matches {item!r}" if glob.escape(item) != item else f"there is no file {item!r}"
     raise InputError(f"{missing}. Paths start from the schedule file's folder.")
@@ -85,8 +90,12 @@ def _by_number(name: str) -> tuple[list[Any], str]:
     return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"([0-9]+)", name))], name
 
 
-def _is_same(match: Path, schedule: Path) -> bool:
-    return match.exists() and match.samefile(schedule)
+def _may_be_draw(match: Path, schedule: Path) -> bool:
+    """A pattern such as *.json also finds the schedule itself, and results that were saved beside it."""
+    if not match.is_file():
+        return not match.exists()  # a broken link is reported when it is read
+    with naming(match), open(match, "rb") as file:
+        return not match.samefile(schedule) and not _SAVED_RESULT.match(file.read(64))
 
 
 class _Reader:

@@ -58,6 +58,14 @@ def test_exit_codes(arguments, code, words):
     assert done.returncode == code and words in done.stdout + done.stderr
 
 
+def test_a_result_never_replaces_a_draw(tmp_path):
+    (draw := tmp_path / "draw-0.json").write_bytes(NETWORK.read_bytes())
+    (day := tmp_path / "day.yaml").write_text("periods: [{hours: 1, networks: ['draw-*.json']}]")
+    done = run("solve", day, "-o", draw)
+    assert done.returncode == 2 and "is an input" in done.stderr
+    assert draw.read_bytes() == NETWORK.read_bytes()
+
+
 def test_help_imports_nothing_heavy():
     code = "import sys, hetbeam.cli as c; c.application(); print(*{'numpy', 'pyomo'} & set(sys.modules))"
     assert not subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.strip()

@@ -80,6 +80,7 @@ UNEVEN = [("06:30", 11.5, 6), ("18:00", 7, 3), ("01:00", 5.5, 0)]
         ("Monday\n\nHour;Load (%)\n0;12,5 %\n8;75 %\n16;37,5 %\n24;12,5 %\n", EVEN),
         ("timestamp,traffic_gb\n2024-05-01 00:00:00,1\n2024-05-01 08:00:00,6\n2024-05-01T16:00Z,3", EVEN),
         ("time,load\n6:30 AM,2\n6 pm,1\n01:00,0\n", UNEVEN),
+        ("```\nperiod,load\n06:30,2\n18:00,1\n01:00,0\n```\n", UNEVEN),
         ("hour,load\n6.5,2\n18,1\n1,0\n", UNEVEN),
         ("name,hours,users\nnight,6,2\nday,18,11\n", [("night", 6, 2), ("day", 18, 11)]),
     ],

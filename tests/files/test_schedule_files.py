@@ -13,6 +13,7 @@ import scipy.io
 import hetbeam
 from hetbeam import InputError, Period, Schedule, ScheduleResult, generate, import_channel, load, save
 from hetbeam.files.network_document import network_to_dict
+from hetbeam.files.networks import load_sparing
 from hetbeam.files.results import result_to_dict
 from hetbeam.files.schedule_document import schedule_to_dict
 from hetbeam.network import limits
@@ -47,8 +48,11 @@ def test_patterns_start_from_the_schedule_and_count_in_numbers(tmp_path):
     for users, name in {1: "d-1", 2: "d-2", 3: "d-10", 4: "e[1]", 5: "e1"}.items():
         save(generate(2, users), folder / f"{name}.json")
     (folder / "d-old.json").mkdir()
+    shutil.copy(SAMPLES / "schedule-result-1.json", folder / "day-result.json")
     path = written(folder, {"networks": ["d*.json", "e[1].json", "..\\run [a]\\e1.json"]})
     assert [len(network.user_names) for *_, network in load(path).draws()] == [1, 2, 3, 4, 5]
+    with pytest.raises(InputError, match=r"d-2\.json is an input"):
+        load_sparing(path, [folder / "day-result.json", folder / "d-2.json"])
 
 
 @pytest.mark.parametrize(
@@ -106,6 +110,10 @@ def test_a_file_of_another_kind_is_named_as_such(tmp_path):
     (tmp_path / "study.yaml").write_text("networks: [schedule-1.json]\nmethods: [all_on]\n")
     with pytest.raises(InputError, match=r"schedule-1\.json: it holds a schedule"):
         hetbeam.sweep(tmp_path / "study.yaml", tmp_path / "out")
+    day = generate(2, 1, periods=2)
+    for subject in (SAMPLES / "schedule-1.json", day, hetbeam.build(day)):
+        with pytest.raises(InputError, match="is a schedule, and compare takes"):
+            hetbeam.compare(subject)
 
 
 def test_the_stored_result_opens_whole():

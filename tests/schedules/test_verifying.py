@@ -118,7 +118,10 @@ def test_an_extensions_values_are_checked(check):
         (lambda periods: periods.reverse(), "period 't0': 't3' stands in its place"),
         (lambda periods: periods[0]["draws"].pop(), "period 't0': its draws number 1, not 2"),
         (lambda periods: periods[2]["active"].append("x"), "period 't2': active names 'x'"),
-        (lambda periods: [rows.pop() for rows in periods[1]["draws"][0]["beams"].values()], "draw 0: beams has"),
+        (
+            lambda periods: [rows.pop() for rows in periods[1]["draws"][0]["beams"].values()],
+            "draw 0: beams has",
+        ),
     ],
 )
 def test_another_schedules_result_is_refused(data, check, tamper, words):

@@ -16,6 +16,7 @@ from hetbeam.files.text import log, naming, read_bytes
 from hetbeam.files.writing import PathLike
 from hetbeam.network.daily_load import DAY_HOURS, MINUTES, LoadCurve
 from hetbeam.network.limits import MAX_TABLE_BYTES, check_limit
+from hetbeam.network.network import NOT_TEXT
 
 _HEADERS = {
     "load": r"(load|traffic|demand)\w*",  # in any unit
@@ -60,6 +61,7 @@ def _table(sheets: dict[str, Sheet]) -> Table:
             f"the sheets {', '.join(map(repr, headed))} each have a load. Save the right one alone."
         )
     sheet = next(iter((headed or sheets).values()))
+    sheet.lines = ["" if text.startswith("```") else text for text in sheet.lines]  # pasted from Markdown
     rows = [(line, [text.strip()]) for line, text in enumerate(sheet.lines, 1) if text.strip()]
     if rows and all(re.fullmatch(r"[-+.\deE]+%?", cells[0]) for _, cells in rows):  # a bare list of numbers
         return Table(["load"], ["load"], rows, ",")
@@ -73,6 +75,11 @@ def _columns(table: Table, path: PathLike) -> dict[str, int]:
             if rivals := columns.keys() & ({"load", "users"} if _is_load(title) else {field}):
                 raise InputError(f"{title!r} is a second column for {rivals.pop()}. Keep one.")
             columns[field] = index
+    names = [cells[columns["name"]] for _, cells in table.rows] if "name" in columns else []
+    if names and not any(names):
+        del columns["name"]
+    elif names and all(":" in name and _CLOCK.fullmatch(name.lower()) for name in names):
+        columns.setdefault("start", columns["name"])
     if not columns.keys() & {"load", "users"}:
         raise InputError("it has no column of loads: head one load, or users if it counts them.")
     for title in table.titles:
@@ -148,6 +155,8 @@ def _names(table: Table, columns: dict[str, int]) -> tuple[str, ...]:
     names = tuple(cells[columns["name"]] for _, cells in table.rows)
     counts = Counter(names)
     for (line, _), name in zip(table.rows, names, strict=True):
+        if NOT_TEXT.search(name):
+            raise InputError(f"line {line}: the name holds a control character. Remove it.")
         if not name or counts[name] > 1:
             raise InputError(
                 f"line {line}: the name {name!r} is blank or repeated. Give each period its own."
