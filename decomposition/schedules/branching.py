@@ -14,12 +14,14 @@ from hetbeam.decomposition.schedules.mixtures import Mixture
 from hetbeam.decomposition.schedules.polish import Polish
 from hetbeam.decomposition.schedules.prices import Priced, Pricing
 from hetbeam.errors import Refusal
+from hetbeam.decomposition.schedules.rounding import Rounding
 from hetbeam.run.schedule import ScheduleRun
 
-WHOLE = 1e-6
 SHARE_OF_GAP = 0.1  # a node is priced until its bound is this near, as a share of what it lacks to be pruned
 RELIABLE = 2  # trials of a variable's branches, after which their mean stands for them
 MOST_TRIALS = 6  # at one node
+ROUNDING_SHARE = 0.3  # of the linear programs that are solved
+NEARBY = 5  # dives near the best schedule, for each from a node
 
 
 @dataclass(order=True)
@@ -36,7 +38,8 @@ def branch_and_price(run: ScheduleRun, periods: Periods) -> None:
 
 class _Search:
     def __init__(self, run: ScheduleRun, periods: Periods) -> None:
-        self.run, self.periods, self.pricing = run, periods, Pricing(run)
+        self.run, self.pricing = run, Pricing(run)
+        self.rounding = Rounding(run, periods, self.pricing)
         program = self.pricing.links.program
         self.integers = np.flatnonzero(program.integer)
         self.open = [_Node(run.ledger.proven_bound, program.lower, program.upper, np.zeros(len(program.b)))]
@@ -46,23 +49,24 @@ class _Search:
 
     def solve(self) -> None:
         run, ledger = self.run, self.run.ledger
-        node: _Node | None = None
-        while (node or self.open) and not ledger.is_closed and not run.at_limit():
-            node = node or heapq.heappop(self.open)
-            before = ledger.objective, ledger.bound
+        while self.open and not ledger.is_closed and not run.at_limit():
+            node, before = heapq.heappop(self.open), (ledger.objective, ledger.bound)
             children = self._expand(node)
-            run.budget.iterations += 1
-            # Dive while that may still find a much better plan. Otherwise take the least bound.
-            least = min(other.bound for other in [*self.open[:1], node])
-            is_diving = (
-                children and children[0].bound <= least + 0.5 * (ledger.objective - least)
-            ) or not ledger.plan
-            node = children.pop(0) if children and is_diving else None
             for child in children:
                 heapq.heappush(self.open, child)
-            ledger.raise_bound(min([self.closed, *(n.bound for n in (node, *self.open[:1]) if n)]))
+            run.budget.iterations += 1
+            ledger.raise_bound(min([self.closed, *(least.bound for least in self.open[:1])]))
+            if children and not ledger.is_closed:
+                self._round(children[0])
             if before != (ledger.objective, ledger.bound):
                 run.record()
+
+    def _round(self, node: _Node) -> None:
+        rounding, program = self.rounding, self.pricing.links.program
+        if rounding.solves <= ROUNDING_SHARE * self.pricing.solves:
+            rounding.dive(node.lower, node.upper)
+            for _ in range(NEARBY):
+                rounding.dive_nearby(program.lower, program.upper)
 
     def _expand(self, node: _Node) -> list[_Node]:
         """The node's children, the likelier first."""
@@ -73,9 +77,9 @@ class _Search:
             mixture = priced.mixture
             if mixture is None or priced.bound >= pricing.cutoff or self.run.budget.remaining <= 0:
                 break
-            is_whole = not len(self._fractional(mixture))
+            is_whole = not len(self.pricing.fractional(mixture))
             if is_whole and not mixture.is_broken:
-                self._offer(mixture)
+                self.rounding.offer(mixture)
             finer = self._slack(mixture.value)
             if finer < 0.5 * slack:
                 slack = finer
@@ -95,12 +99,8 @@ class _Search:
         room = min(ledger.cutoff - value, 0.01 * span)
         return max(SHARE_OF_GAP * room, 0.5 * ledger.tolerance)
 
-    def _fractional(self, mixture: Mixture) -> np.ndarray:
-        x = mixture.x[self.integers]
-        return self.integers[abs(x - np.round(x)) > WHOLE]
-
     def _children(self, node: _Node, priced: Priced, mixture: Mixture) -> list[_Node]:
-        if len(fractional := self._fractional(mixture)):
+        if len(fractional := self.pricing.fractional(mixture)):
             j = self._choose(node, mixture, fractional)
             below = np.floor(mixture.x[j])
         elif len(free := self.integers[(node.lower < node.upper)[self.integers]]):
@@ -131,28 +131,6 @@ class _Search:
                 )
             self.trials[j] += 1
         return int(fractional[scores().argmax()])
-
-    def _offer(self, mixture: Mixture) -> None:
-        links, problem, ledger = self.pricing.links, self.run.problem, self.run.ledger
-        if mixture.value >= ledger.objective - 0.1 * ledger.tolerance:
-            return
-        x = np.clip(0.0, problem.program.lower, problem.program.upper)
-        x[links.columns] = np.where(links.program.integer, np.round(mixture.x), mixture.x)
-        prices = problem.program.cost.copy()
-        prices[links.shared] = links.priced(mixture.y, links.program.lower, links.program.upper)[1][
-            links.is_shared
-        ]
-        self.periods.offer(x[problem.active] > 0.5, x, prices if len(links.shared) else None)
-        # Prices need not single out the beams that the links want, as when a battery is just full.
-        if len(links.shared) and mixture.value < ledger.objective - 0.5 * ledger.tolerance and self._polish:
-            ledger.offer(self._polish.solve(x[problem.program.integer]).plan)
-
-    @cached_property
-    def _polish(self) -> Polish | None:
-        try:
-            return Polish(self.run)
-        except Refusal:  # the beams are too many to build
-            return None
 
 
 def _sides(node: _Node, column: int, below: float) -> list[tuple[np.ndarray, np.ndarray]]:

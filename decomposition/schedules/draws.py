@@ -102,16 +102,18 @@ class Periods:
         if (plans := self.plans(patterns, prices)) is None:
             return None
         problem, best = self.problem, None
-        point = problem.point(patterns)
+        point, is_whole = problem.point(patterns), problem.is_new & problem.program.integer
         if x is not None:
-            point[problem.is_new] = x[problem.is_new]
+            point[is_whole] = x[is_whole]
         if problem.path_obstacle:
             candidates: Iterable[SchedulePlan | list[str]] = completions(self.run, problem, point, plans)
         else:
             candidates = [linked(problem, point, plans)]
-        for found in candidates:
-            if isinstance(found, SchedulePlan) and not (best and best.objective <= found.objective):
-                best = found
+        for number, found in enumerate(candidates):
+            if isinstance(found, SchedulePlan):
+                best = best if best and best.objective <= found.objective else found
+                if number:  # the links' variables were solved for
+                    break
         self.run.ledger.offer(best)
         return best
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from hetbeam.conic.implied import implied_bounds
 from hetbeam.conic.parts import part_of
+from hetbeam.conic.program import Cone
 from hetbeam.conic.repair import ROUND_OFF, repair
 from hetbeam.problem.schedule import ScheduleProblem
 
@@ -28,7 +29,7 @@ class Links:
         self.place[self.columns] = np.arange(len(self.columns))
         lower, upper = problem.box()
         lower[self.shared] = 0
-        program = part_of(whole, problem.links, self.columns, self.place)
+        program = part_of(whole, _needed(problem), self.columns, self.place)
         self.program = replace(
             program, offset=whole.offset, lower=lower[self.columns], upper=upper[self.columns]
         )
@@ -72,6 +73,22 @@ class Links:
         program = self.program
         rates = program.cost - y @ program.A
         return np.where(abs(rates) <= ROUND_OFF * (abs(program.cost) + abs(y) @ abs(program.A)), 0.0, rates)
+
+
+def _needed(problem: ScheduleProblem) -> list[Cone]:
+    """The links, but for the upper limits on each `wakes` that nothing would raise."""
+    program = problem.program
+    is_raised = program.cost < 0
+    for cone in problem.added:
+        columns, coefficients = program.terms_of(cone.rows.start)
+        is_raised[columns[(coefficients > 0) | (cone.kind == "zero")]] = True
+    is_raised |= program.lower > 0
+
+    def is_needed(cone: Cone) -> bool:
+        wakes = problem.waking.get(cone)
+        return wakes is None or is_raised[wakes] or problem.is_least_waking(cone)
+
+    return list(filter(is_needed, problem.links))
 
 
 def _corners(rates: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:

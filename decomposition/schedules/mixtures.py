@@ -69,7 +69,7 @@ class Pool:
 class Mixtures:
     """Rows: the links, `active` and each shared power against the mixture's, and each period's sum of 1.
 
-    Columns: those of the links, then two for breaking each link, then the weights.
+    Columns: those of the links, then those that break a link, then the weights.
     """
 
     def __init__(self, links: Links, pools: list[Pool]) -> None:
@@ -91,10 +91,11 @@ class Mixtures:
         self._row_of = np.full(count, -1)
         self._row_of[tied] = self._rows + np.arange(len(tied))
         self._first_sum = self._rows + len(tied)
-        one = sparse.eye_array(self._rows)
+        one = sparse.eye_array(self._rows, format="csc")
+        slacks = sparse.hstack([one, -one[:, links.is_equation]])
         matrix = sparse.block_array(
             [
-                [sparse.diags_array(1 / self._row_size) @ A, sparse.hstack([one, -one])],
+                [sparse.diags_array(1 / self._row_size) @ A, slacks],
                 [sparse.eye_array(count, format="csr")[tied], None],
                 [sparse.csr_array((len(pools), count)), None],
             ],
@@ -103,7 +104,7 @@ class Mixtures:
         least = np.r_[-program.b / self._row_size, np.zeros(len(tied)), np.ones(len(pools))]
         is_open = np.r_[~links.is_equation, links.is_shared[tied], np.zeros(len(pools), dtype=bool)]
         self._own = np.arange(count, dtype=np.int32)
-        self._slacks = np.arange(count, count + 2 * self._rows, dtype=np.int32)
+        self._slacks = np.arange(count, count + slacks.shape[1], dtype=np.int32)
         self.highs = highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
         highs.addVars(matrix.shape[1], np.zeros(matrix.shape[1]), np.full(matrix.shape[1], inf))
@@ -112,6 +113,7 @@ class Mixtures:
         highs.addRows(len(least), least, most, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
         self.penalty = 0.0
         self._set_penalty(FIRST_PENALTY)
+        self._bounds = np.full((2, count), np.nan)
         self._loaded = [0] * len(pools)
 
     def raise_penalty(self) -> bool:
@@ -131,7 +133,10 @@ class Mixtures:
         # A bound that the weights imply would take over a part of the price.
         lower = np.where(links.is_period & (lower == 0) & (upper > 0), -inf, lower)
         upper = np.where(links.is_period & ~links.is_shared & (upper == 1) & (lower < 1), inf, upper)
-        highs.changeColsBounds(len(self._own), self._own, lower / self._unit, upper / self._unit)
+        bounds = np.array([lower, upper]) / self._unit
+        changed = self._own[(bounds != self._bounds).any(axis=0)]
+        highs.changeColsBounds(len(changed), changed, *bounds[:, changed])
+        self._bounds = bounds
         for _ in range(2):
             highs.setOptionValue("time_limit", highs.getRunTime() + max(budget.remaining, 0))
             highs.run()

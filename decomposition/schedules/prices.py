@@ -12,6 +12,7 @@ from hetbeam.decomposition.schedules.mixtures import Mixture, Mixtures, Pool
 from hetbeam.decomposition.schedules.period import PeriodSearch
 from hetbeam.run.schedule import ScheduleRun
 
+WHOLE = 1e-6
 SMOOTHING = 0.5  # the share of the best prices so far in the next ones: the program's own swing widely
 FIRST_SHARE = 0.02  # of the time left, for one round of all periods. It doubles while that is too little
 
@@ -31,7 +32,7 @@ class Pricing:
         self.pools = [Pool(run.problem, self.links, t) for t in periods]
         self._mixtures: Mixtures | None = None
         self._share = FIRST_SHARE
-        self.rounds = 0
+        self.rounds = self.solves = 0
 
     @property
     def cutoff(self) -> float:
@@ -53,7 +54,7 @@ class Pricing:
             self._mixtures = Mixtures(self.links, self.pools)
         smoothing, mixture = SMOOTHING, None
         while bound < self.cutoff and self.run.budget.remaining > 0:
-            if (mixture := self._mixtures.solve(lower, upper, self.run.budget)) is None:
+            if (mixture := self.mix(lower, upper)) is None:
                 break
             if mixture.value - bound <= slack and mixture.value < self.cutoff and not mixture.is_broken:
                 break
@@ -75,7 +76,12 @@ class Pricing:
         """From the known columns alone."""
         if self._mixtures is None or not self._has_columns(lower, upper):
             return None
+        self.solves += 1
         return self._mixtures.solve(lower, upper, self.run.budget)
+
+    def fractional(self, mixture: Mixture) -> np.ndarray:
+        """The integer columns whose values are not whole."""
+        return np.flatnonzero(self.links.program.integer & (abs(mixture.x - np.round(mixture.x)) > WHOLE))
 
     def _has_columns(self, lower: np.ndarray, upper: np.ndarray) -> bool:
         return all(pool.least(np.zeros(len(lower)), lower, upper) < inf for pool in self.pools)

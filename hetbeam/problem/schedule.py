@@ -179,9 +179,7 @@ class ScheduleProblem:
         for cone in self.added:
             if cone not in rules:
                 return f"'{cone.name}' links draws or periods"
-        forced = {
-            self.waking[cone] for cone in self.waking if program.A[cone.rows.start, self.waking[cone]] > 0
-        }
+        forced = {j for cone, j in self.waking.items() if self.is_least_waking(cone)}
         for t, l in np.ndindex(self.wakes.shape):
             j, pays = self.wakes[t, l], bool(t or self.schedule.cyclic)
             is_standard = program.lower[j] == 0 and program.upper[j] == pays and program.cost[j] >= 0
@@ -191,6 +189,11 @@ class ScheduleProblem:
             if self.link_cost[j]:
                 return f"'{name_of(program.variables[j])}' is a new variable"
         return None
+
+    def is_least_waking(self, cone: Cone) -> bool:
+        """Whether this one of the `waking` rows bounds its `wakes` from below."""
+        columns, coefficients = self.program.terms_of(cone.rows.start)
+        return bool(coefficients[columns == self.waking[cone]][0] > 0)
 
     def _standard_waking(self) -> dict[Cone, int]:
         """The links that are one of the three rows of `add_waking`, each with its column of `wakes`."""

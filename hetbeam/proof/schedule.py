@@ -62,9 +62,13 @@ def linked(problem: ScheduleProblem, x: np.ndarray, plans: Sequence[Plan]) -> Sc
     columns = problem.link_columns
     lower[columns], upper[columns] = program.lower[columns], program.upper[columns]
     faults += bound_faults(program, x, lower, upper, abs(x))
-    slack = (program.A @ x + program.b)[rows_of(waking)]
+    values = program.A @ x + program.b
+    slack = values[rows_of(waking)]
     faults += [f"'{waking[i].name}' is broken" for i in np.flatnonzero(slack < -physics.TOLERANCE)]
-    faults += row_faults(program, x, problem.added)
+    if not faults:  # Pyomo's rows are slow to check, so begin with the one that looks worst
+        rows = [cone.rows.start for cone in problem.added]
+        worst = [problem.added[i] for i in np.argsort(values[rows])[:1]]
+        faults = row_faults(program, x, worst) or row_faults(program, x, problem.added)
     if problem.original and not faults:
         standard = [
             key_of(cone.source)
