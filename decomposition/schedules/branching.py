@@ -4,16 +4,13 @@ from __future__ import annotations
 
 import heapq
 from dataclasses import dataclass, field
-from functools import cached_property
 from math import inf
 
 import numpy as np
 
 from hetbeam.decomposition.schedules.draws import Periods
 from hetbeam.decomposition.schedules.mixtures import Mixture
-from hetbeam.decomposition.schedules.polish import Polish
 from hetbeam.decomposition.schedules.prices import Priced, Pricing
-from hetbeam.errors import Refusal
 from hetbeam.decomposition.schedules.rounding import Rounding
 from hetbeam.run.schedule import ScheduleRun
 

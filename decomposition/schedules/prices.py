@@ -32,7 +32,7 @@ class Pricing:
         self.pools = [Pool(run.problem, self.links, t) for t in periods]
         self._mixtures: Mixtures | None = None
         self._share = FIRST_SHARE
-        self.rounds = self.solves = 0
+        self.solves = 0  # of the mixtures' program
 
     @property
     def cutoff(self) -> float:
@@ -63,7 +63,7 @@ class Pricing:
             if value > proven:
                 best, proven, bound = y, value, max(bound, value)
                 if is_root:
-                    self.run.ledger.raise_bound(min(bound, self.cutoff) if self.run.ledger.plan else -inf)
+                    self.run.ledger.raise_bound(min(bound, self.cutoff))
             if has_grown:
                 smoothing = SMOOTHING
             elif smoothing and y is not mixture.y:
@@ -88,7 +88,6 @@ class Pricing:
 
     def _round(self, y: np.ndarray, lower: np.ndarray, upper: np.ndarray, slack: float) -> tuple[float, bool]:
         """The bound that these prices prove, and whether another round could add anything."""
-        self.rounds += 1
         total, prices = self.links.priced(y, lower, upper)
         tolerance, has_grown, was_cut_short = 0.5 * slack / len(self.pools), False, False
         seconds = self._share * self.run.budget.remaining / len(self.pools)

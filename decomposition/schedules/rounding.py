@@ -47,7 +47,8 @@ class Rounding:
         periods, stations = active.shape
         is_free = np.zeros(active.shape, dtype=bool)
         if self.rng.random() < 0.5:
-            is_free[(self.rng.integers(periods) + np.arange(self.rng.integers(periods // 2 + 1) + 1)) % periods] = True
+            first, length = self.rng.integers(periods), self.rng.integers(periods // 2 + 1) + 1
+            is_free[np.arange(first, first + length) % periods] = True
         else:
             is_free[:, self.rng.permutation(stations)[: self.rng.integers(2, 5)]] = True
         lower, upper, kept = lower.copy(), upper.copy(), active[~is_free]
@@ -63,7 +64,8 @@ class Rounding:
             self._best = mixture
         x, prices = np.zeros(len(problem.program.cost)), problem.program.cost.copy()
         x[links.columns] = np.round(mixture.x)
-        prices[links.shared] = links.priced(mixture.y, links.program.lower, links.program.upper)[1][links.is_shared]
+        _, on_links = links.priced(mixture.y, links.program.lower, links.program.upper)
+        prices[links.shared] = on_links[links.is_shared]
         self.periods.offer(x[problem.active] > 0.5, x, prices if len(links.shared) else None)
         # Prices need not single out the beams that the links want, as when a battery is just full.
         if len(links.shared) and self._is_gain(mixture.value, WORTH_A_PLAN) and self._polish:

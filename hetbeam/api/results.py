@@ -108,7 +108,7 @@ def _describe(result: Result, run: Run, plan: Plan) -> None:
         run.note(
             f"'{changed[0].name}' is changed, but sinr_db is still computed from the channel and the noise."
         )
-    result.all_on_power_w = _all_on_power(run)
+    result.all_on_power_w = all_on_power(run)
     result.prices, result.ranks = plan.prices, plan.ranks
     for j in problem.stored_columns:
         variable, key = problem.program.variables[j], problem.keys[j]
@@ -137,7 +137,7 @@ def _doubt(run: Run) -> str:
     return note
 
 
-def _all_on_power(run: Run) -> float | None:
+def all_on_power(run: Run) -> float | None:
     problem, shortcuts = run.problem, run.problem.shortcuts
     beams = run.ledger.all_awake.beams if run.ledger.all_awake else None
     awake = np.ones(len(problem.radio.capped), dtype=bool)

@@ -9,6 +9,8 @@ import numpy as np
 from hetbeam.api.explaining import explain, listed
 from hetbeam.api.trials import ANY_PLAN, BUDGET_S
 from hetbeam.conic.program import key_of, name_of
+from hetbeam.decomposition.schedules.draws import draw_obstacle
+from hetbeam.decomposition.schedules.period import PeriodSearch
 from hetbeam.errors import HetbeamError
 from hetbeam.methods.routing import Route
 from hetbeam.methods.table import EXACT
@@ -37,7 +39,7 @@ def explain_schedule(run: ScheduleRun) -> list[str]:
                 lines.append(f"Nor is there one for {listed([f'({name})' for name in others])}.")
             lines[1:1] = _why(run, draw, budget)
         else:
-            lines += _links(problem)
+            lines += _period_with_no_pattern(run, budget) or _links(problem)
     except KeyboardInterrupt:
         run.stop(Stop.INTERRUPTED)
     return lines
@@ -71,6 +73,20 @@ def _has_no_plan(run: ScheduleRun, draw: Draw, budget: Budget) -> bool:
     except HetbeamError:
         return False
     return trial.ledger.bound == inf
+
+
+def _period_with_no_pattern(run: ScheduleRun, budget: Budget) -> list[str]:
+    """Without edits, waking every station serves all draws that can be served."""
+    problem = run.problem
+    if problem.obstacle or draw_obstacle(problem):
+        return []
+    for t, period in enumerate(problem.schedule.periods):
+        edits = list(dict.fromkeys(name for draw in problem.draws_of(t) for name in _edits(draw)))
+        if edits and len(period.networks) > 1 and budget.remaining > 0:
+            free = np.zeros(problem.active.shape[1])
+            if PeriodSearch(run, t).cheapest(free, tolerance=inf, budget=budget).bound == inf:
+                return [f"No one pattern serves all draws of period {period.name!r} under {listed(edits)}."]
+    return []
 
 
 def _why(run: ScheduleRun, draw: Draw, budget: Budget) -> list[str]:

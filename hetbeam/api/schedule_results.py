@@ -7,7 +7,7 @@ from math import inf
 
 import numpy as np
 
-from hetbeam.api.results import account_of
+from hetbeam.api.results import account_of, all_on_power
 from hetbeam.conic.implied import implied_bounds
 from hetbeam.network import physics
 from hetbeam.network.result import Stop, negated_account
@@ -35,10 +35,27 @@ def schedule_result_of(run: ScheduleRun, method: str) -> ScheduleResult:
             (wakes(plan.active, problem.schedule.cyclic) @ problem.schedule.wake_wh).sum()
         )
         result.energy_wh = _running_wh(result.periods) + result.waking_wh
-        if ledger.all_awake:
-            result.all_on_energy_wh = _running_wh(_periods(run, ledger.all_awake))
+        result.all_on_energy_wh = _all_on_energy(run)
         result.values = _new_values(plan)
     return negated_account(result) if problem.is_maximised else result
+
+
+def _all_on_energy(run: ScheduleRun) -> float | None:
+    """If an edit keeps stations from all being awake, each draw still has a power with all awake."""
+    problem, total = run.problem, 0.0
+    if run.ledger.all_awake:
+        return _running_wh(_periods(run, run.ledger.all_awake))
+    awake = np.ones(problem.active.shape[1], dtype=bool)
+    for t, period in enumerate(problem.schedule.periods):
+        powers = []
+        for draw in problem.draws_of(t):
+            part = run.part(draw.problem)
+            part.stopped = run.stopped
+            if (power := all_on_power(part)) is None:
+                return None
+            powers.append(power)
+        total += period.hours * float(np.mean(powers or problem.standing_w(t, awake)))
+    return total
 
 
 def _box_bound(problem: ScheduleProblem) -> float:

@@ -210,6 +210,7 @@ def _solve(task: Task, arguments: dict[str, Any]) -> Row:
         with open(task.log_path, "w", encoding="utf-8", buffering=1) as log, output_to(log):
             result = hetbeam.solve(task.subject, log=True, **arguments)
             print(f"hetbeam: {result!r}", *result.notes, sep="\n")
+    assert isinstance(result, hetbeam.Result)
     row = row_of(result)
     if task.keep_history:
         row["history"] = [
