@@ -1,6 +1,7 @@
 """Each station has a battery, harvests solar power and buys the rest. The bill replaces the objective."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -31,14 +32,7 @@ def extend(
     """
     require_schedule("battery", schedule)
     harvest_w = dict.fromkeys(schedule.station_names[::2], SUN_W) if harvest_w is None else harvest_w
-    for name in set(harvest_w) - set(model.stations):
-        raise InputError(f"harvest_w names {name!r}, which is no station: correct the name.")
-    if not 0 < efficiency <= 1:
-        raise InputError(f"efficiency is {efficiency}: give a share above 0 and at most 1.")
-    if not 0 <= (initial_wh or 0) <= capacity_wh < np.inf:
-        raise InputError(
-            f"capacity_wh is {capacity_wh}: give a finite number, and initial_wh from 0 to that."
-        )
+    _check(model, harvest_w, capacity_wh, efficiency, initial_wh or 0)
 
     T, S = model.periods, model.stations
     sun = {s: _by_period(model, f"harvest_w of {s}", harvest_w.get(s, 0)) for s in S}
@@ -46,7 +40,7 @@ def extend(
     model.harvest = pyo.Param(T, S, initialize={(t, s): sun[s][t] for t in T for s in S}, **data)  # W
     model.price = pyo.Param(T, initialize=_by_period(model, "prices", prices), **data)  # per Wh
     model.capacity = pyo.Param(S, initialize=capacity_wh, **data)  # Wh
-    blocks = {
+    blocks = {  # a period without users has one block, which holds only the stations
         period.name: [model.draw[period.name, d] for d in range(len(period.networks))]
         or [model.idle[period.name]]
         for period in schedule.periods
@@ -55,9 +49,8 @@ def extend(
     def most_bought(model: Any, t: str, s: str) -> Any:
         """Enough to run at full power, to wake and to fill the battery."""
         full = sum(b.max_power[s] / b.efficiency[s] + b.active_power[s] + b.sleep_power[s] for b in blocks[t])
-        return 0, model.hours[t] * full / len(blocks[t]) + model.wake_energy[s] + model.capacity[
-            s
-        ] / efficiency
+        running = model.hours[t] * full / len(blocks[t])
+        return 0, running + model.wake_energy[s] + model.capacity[s] / efficiency
 
     model.bought = pyo.Var(T, S, bounds=most_bought)  # Wh
     model.charge = pyo.Var(T, S, bounds=lambda model, t, s: (0, model.capacity[s]))  # Wh, as t ends
@@ -75,6 +68,7 @@ def extend(
         return model.bought[t, s] + model.hours[t] * (model.harvest[t, s] - drawn) - waking
 
     def gain(t: str, s: str) -> Any:
+        """How much the charge rises over the period."""
         if t == T.first() and not (schedule.cyclic and initial_wh is None):
             return model.charge[t, s] - (initial_wh or 0)
         return model.charge[t, s] - model.charge[T.prevw(t), s]
@@ -87,14 +81,27 @@ def extend(
     model.bill = pyo.Objective(expr=sum(model.price[t] * model.bought[t, s] for t in T for s in S))
 
 
+def _check(model: Any, harvest_w: Any, capacity_wh: Any, efficiency: Any, initial_wh: Any) -> None:
+    if not isinstance(harvest_w, Mapping):
+        raise InputError("harvest_w: give a dict from stations' names to their W by the hour.")
+    if unknown := [name for name in harvest_w if name not in model.stations]:
+        raise InputError(f"harvest_w names {unknown[0]!r}, which is no station: correct the name.")
+    if not (isinstance(efficiency, Real) and 0 < efficiency <= 1):
+        raise InputError(f"efficiency is {efficiency!r}: give a share above 0 and at most 1.")
+    if not (isinstance(capacity_wh, Real) and 0 <= capacity_wh < np.inf):
+        raise InputError(f"capacity_wh is {capacity_wh!r}: give one finite number of 0 or more.")
+    if not (isinstance(initial_wh, Real) and 0 <= initial_wh <= capacity_wh):
+        raise InputError(f"initial_wh is {initial_wh!r}: give a number from 0 to capacity_wh, {capacity_wh}.")
+
+
 def _by_period(model: Any, field: str, hourly: ArrayLike) -> dict[str, float]:
     """The mean over each period of values that hold for an hour each, from the schedule's start."""
-    values = np.ravel(np.asarray(hourly, dtype=float))
-    if not (len(values) and (np.isfinite(values) & (values >= 0)).all()):
+    values = np.atleast_1d(np.asarray(hourly, dtype=object))
+    if not (len(values) and all(isinstance(value, Real) and 0 <= float(value) < np.inf for value in values)):
         raise InputError(f"{field}: give a finite number of 0 or more, or a list of one for each hour.")
     hours = np.array([pyo.value(model.hours[t]) for t in model.periods])
     rounds, rest = np.divmod(np.r_[0, hours.cumsum()], len(values))
-    total = np.r_[0, values.cumsum()]
+    total = np.r_[0, values.astype(float).cumsum()]
     so_far = np.interp(rest, np.arange(len(total)), total)
     means = (np.diff(rounds) * total[-1] + np.diff(so_far)) / hours
     return dict(zip(model.periods, means.clip(0).tolist(), strict=True))

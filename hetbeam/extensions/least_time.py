@@ -4,6 +4,7 @@ These are the turn-on and turn-off rows of unit commitment. Unless the schedule 
 of the time before or after it, so the first and the last stretch may be shorter.
 """
 
+from numbers import Real
 from typing import Any
 
 import pyomo.environ as pyo
@@ -16,13 +17,15 @@ ROUND_OFF_H = 1e-9  # six periods of ten minutes make an hour
 
 def extend(model: Any, schedule: Schedule, *, awake_h: float = 4.0, asleep_h: float = 4.0) -> None:
     require_schedule("least_time", schedule)
-    if not (awake_h >= 0 and asleep_h >= 0):
-        raise InputError(f"awake_h is {awake_h} and asleep_h is {asleep_h}: give hours of 0 or more.")
+    for name, hours in {"awake_h": awake_h, "asleep_h": asleep_h}.items():
+        if not (isinstance(hours, Real) and hours >= 0):
+            raise InputError(f"{name} is {hours!r}: give one number of hours, 0 or more.")
     before = model.periods.prevw
 
     def recent(t: str, least_h: float) -> list[str]:
         """The periods at whose start a switch is less than `least_h` old when t starts."""
-        found, u, age = [], t, ROUND_OFF_H
+        found: list[str] = []
+        u, age = t, ROUND_OFF_H
         while age < least_h and len(found) < len(model.periods):
             if u == model.periods.first() and not schedule.cyclic:
                 break
@@ -33,6 +36,7 @@ def extend(model: Any, schedule: Schedule, *, awake_h: float = 4.0, asleep_h: fl
 
     @model.Constraint(model.periods, model.stations)
     def stays_awake(model: Any, t: str, s: str) -> Any:
+        """If it woke lately, it is awake."""
         if len(periods := recent(t, awake_h)) < 2:
             return pyo.Constraint.Skip
         return sum(model.wakes[u, s] for u in periods) <= model.active[t, s]
