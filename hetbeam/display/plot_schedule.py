@@ -77,7 +77,8 @@ def _stations(result: ScheduleResult) -> list[str]:
 
 def _draw_stations(axes: Axes, periods: Columns, stations: list[str]) -> None:
     awake = np.array([np.isin(stations, active) for active in periods["stations"]]).T
-    line = 0.6 if max(awake.shape) <= MAX_PERIOD_LABELS else 0
+    across = periods["hours"].sum() / periods["hours"].min()
+    line = 0.6 if max(len(stations), round(across)) <= MAX_PERIOD_LABELS else 0  # it would hide a thin cell
     if stations:
         colours = ListedColormap([ASLEEP, BLUE])
         rows = np.arange(len(stations) + 1) - 0.5

@@ -104,13 +104,15 @@ def _schedule_picture(subject: Schedule | ScheduleResult, kind: str) -> Figure:
         plot_result.draw_bounds(figure.add_subplot(), subject, against_time=kind == "time")
     else:
         figure = (plot_schedule.power_picture if kind == "power" else plot_schedule.plan_picture)(subject)
-    figure.suptitle(sizes(subject) if isinstance(subject, Schedule) else _schedule_title(subject))
+    title = sizes(subject) if isinstance(subject, Schedule) else _schedule_title(subject)
+    figure.suptitle(plot_style.literal(title, 90))
     return figure
 
 
 def _schedule_title(result: ScheduleResult) -> str:
     if result.energy_wh is None:
-        return "Infeasible" if result.status == "infeasible" else "No plan was found"
+        verdict = "Infeasible" if result.status == "infeasible" else "No plan was found"
+        return ". ".join([verdict, *result.explanation[:1]])
     title = f"{result.status.capitalize()}: {result.energy_wh:.6g} Wh"
     if result.all_on_energy_wh:
         saved = 1 - result.energy_wh / result.all_on_energy_wh

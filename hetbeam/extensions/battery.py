@@ -81,23 +81,27 @@ def extend(
     model.bill = pyo.Objective(expr=sum(model.price[t] * model.bought[t, s] for t in T for s in S))
 
 
+def _is_amount(value: object) -> bool:
+    return isinstance(value, Real) and 0 <= float(value) < np.inf
+
+
 def _check(model: Any, harvest_w: Any, capacity_wh: Any, efficiency: Any, initial_wh: Any) -> None:
     if not isinstance(harvest_w, Mapping):
         raise InputError("harvest_w: give a dict from stations' names to their W by the hour.")
     if unknown := [name for name in harvest_w if name not in model.stations]:
         raise InputError(f"harvest_w names {unknown[0]!r}, which is no station: correct the name.")
-    if not (isinstance(efficiency, Real) and 0 < efficiency <= 1):
+    if not (_is_amount(efficiency) and 0 < efficiency <= 1):
         raise InputError(f"efficiency is {efficiency!r}: give a share above 0 and at most 1.")
-    if not (isinstance(capacity_wh, Real) and 0 <= capacity_wh < np.inf):
+    if not _is_amount(capacity_wh):
         raise InputError(f"capacity_wh is {capacity_wh!r}: give one finite number of 0 or more.")
-    if not (isinstance(initial_wh, Real) and 0 <= initial_wh <= capacity_wh):
+    if not (_is_amount(initial_wh) and initial_wh <= capacity_wh):
         raise InputError(f"initial_wh is {initial_wh!r}: give a number from 0 to capacity_wh, {capacity_wh}.")
 
 
 def _by_period(model: Any, field: str, hourly: ArrayLike) -> dict[str, float]:
     """The mean over each period of values that hold for an hour each, from the schedule's start."""
     values = np.atleast_1d(np.asarray(hourly, dtype=object))
-    if not (len(values) and all(isinstance(value, Real) and 0 <= float(value) < np.inf for value in values)):
+    if not (len(values) and all(map(_is_amount, values))):
         raise InputError(f"{field}: give a finite number of 0 or more, or a list of one for each hour.")
     hours = np.array([pyo.value(model.hours[t]) for t in model.periods])
     rounds, rest = np.divmod(np.r_[0, hours.cumsum()], len(values))

@@ -51,6 +51,12 @@ def test_a_result_without_a_plan_says_so(kind):
     assert "Infeasible" in [text.get_text() for text in figure.findobj(Text)]
 
 
+def test_the_picture_of_an_infeasible_schedule_names_the_period(tmp_path):
+    periods = [*SCHEDULE.periods, Period("$peak^$", 1, [NETWORK.replace(sinr_db=90)])]
+    figure = hetbeam.plot(hetbeam.solve(Schedule(periods)), tmp_path / "day.svg")
+    assert figure.get_suptitle().startswith("Infeasible") and r"\$peak^\$" in figure.get_suptitle()
+
+
 def test_a_day_is_solved_saved_drawn_and_tried_afresh(tmp_path, monkeypatch, capfd):
     def run(line):
         assert not application()(line.split(), standalone_mode=False)
