@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from enumeration import Best, Pattern, assert_optimal, optimum
+from schedule_cases import assert_least, least_energy
 
 
 @pytest.fixture(scope="module")
@@ -101,3 +102,9 @@ def test_an_eavesdropper(page):
     assert_optimal(page["secret"], least(page["network"], secrecy, OnCovariances))
     message, jamming = abs(g.conj() @ page["secret"].beams) ** 2
     assert message <= 0.1 * (jamming + 1) * (1 + 1e-6)
+
+
+def test_few_wakings(page):
+    best = least_energy(page["day"], allowed=lambda _, wakes: wakes.sum() <= 1)
+    assert best > least_energy(page["day"]) * 1.001
+    assert_least(page["spared"], best)
