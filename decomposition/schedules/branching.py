@@ -18,6 +18,7 @@ SHARE_OF_GAP = 0.1  # a node is priced until its bound is this near, as a share 
 RELIABLE = 2  # trials of a variable's branches, after which their mean stands for them
 MOST_TRIALS = 6  # at one node
 ROUNDING_SHARE = 0.3  # of the linear programs that are solved
+FIRST_FIT_S = 1.0
 NEARBY = 5  # dives near the best schedule, for each from a node
 
 
@@ -43,6 +44,7 @@ class _Search:
         self.closed = inf  # the least bound of the nodes that are no longer open
         self.rises = np.zeros((2, len(program.cost)))  # down and up: the sum of rises for each unit moved
         self.trials = np.zeros(len(program.cost))
+        self._next_fit = FIRST_FIT_S
 
     def solve(self) -> None:
         run, ledger = self.run, self.run.ledger
@@ -70,7 +72,7 @@ class _Search:
         pricing, priced = self.pricing, Priced(node.bound, node.y)
         is_root, slack = not (self.open or self.run.budget.iterations), self._slack(node.bound)
         while priced.bound < pricing.cutoff:
-            priced = pricing.settle(node.lower, node.upper, priced, slack, is_root)
+            priced = pricing.settle(node.lower, node.upper, priced, slack, self._at_root if is_root else None)
             mixture = priced.mixture
             if mixture is None or priced.bound >= pricing.cutoff or self.run.budget.remaining <= 0:
                 break
@@ -81,12 +83,24 @@ class _Search:
             if finer < 0.5 * slack:
                 slack = finer
             elif children := self._children(node, priced, mixture):
+                if not is_whole and self.run.budget.iterations.bit_count() <= 1:  # ever more rarely
+                    self.rounding.wake_to_fit(mixture)
                 return children
             else:
                 break
         is_empty = priced.bound >= pricing.cutoff > pricing.links.ceiling
         self.closed = min(self.closed, inf if is_empty else priced.bound)
         return []
+
+    def _at_root(self, priced: Priced) -> None:
+        """The root of a large schedule takes long, so its rounds give bounds, and now and then a plan."""
+        run, before = self.run, (self.run.ledger.objective, self.run.ledger.bound)
+        run.ledger.raise_bound(min(priced.bound, self.pricing.cutoff))
+        if priced.mixture and run.budget.elapsed > self._next_fit:
+            self.rounding.wake_to_fit(priced.mixture)
+            self._next_fit = 2 * run.budget.elapsed
+        if before != (run.ledger.objective, run.ledger.bound):
+            run.record()
 
     def _slack(self, value: float) -> float:
         ledger, problem = self.run.ledger, self.run.problem

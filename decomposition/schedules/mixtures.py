@@ -39,6 +39,10 @@ class Pool:
         self._is_shared = self._place >= 0
         self._own_price = np.where(self._is_shared, 0.0, problem.program.cost[radiated])
         self.places = np.r_[self.active, self._place[self._is_shared]]  # among the links' columns
+        self._seen = links.columns[self.places]
+        own = np.concatenate([self.active, *(draw.columns for draw in problem.draws_of(period))])
+        self._unseen = own[(links.place[own] < 0) & (problem.program.cost[own] != 0)]
+        self._unseen_cost = problem.program.cost[self._unseen]
         self.values = np.zeros((0, len(self.places)))  # a row for each column
         self.costs = np.zeros(0)  # of all that the links do not see
 
@@ -49,21 +53,32 @@ class Pool:
 
     def least(self, prices: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> float:
         """The least priced cost of a known column whose pattern is within these bounds."""
-        patterns = self.values[:, : len(self.active)]
-        within = ((patterns >= lower[self.active]) & (patterns <= upper[self.active])).all(axis=1)
+        within = ((self.patterns >= lower[self.active]) & (self.patterns <= upper[self.active])).all(axis=1)
         return float((self.values @ prices[self.places] + self.costs)[within].min(initial=inf))
 
     def add(self, column: Column) -> bool:
         """Whether it was new."""
         values = np.r_[column.pattern, column.radiated[self._is_shared]]
-        cost = column.other_cost + float((self._own_price * column.radiated).sum())
-        if ((self.values <= values).all(axis=1) & (self.costs <= cost) & self._same(column.pattern)).any():
+        return self._add(values, column.other_cost + float((self._own_price * column.radiated).sum()))
+
+    def add_plan(self, x: np.ndarray) -> None:
+        """This period's part of a verified schedule."""
+        self._add(x[self._seen], float(self._unseen_cost @ x[self._unseen]))
+
+    def nearest(self, x: np.ndarray) -> int:
+        """The column whose pattern is nearest to a mixture's."""
+        return int(abs(self.patterns - x[self.active]).sum(axis=1).argmin())
+
+    @property
+    def patterns(self) -> np.ndarray:
+        return self.values[:, : len(self.active)]
+
+    def _add(self, values: np.ndarray, cost: float) -> bool:
+        is_same = (self.patterns == values[: len(self.active)]).all(axis=1)
+        if (is_same & (self.values <= values).all(axis=1) & (self.costs <= cost)).any():
             return False
         self.values, self.costs = np.vstack([self.values, values]), np.append(self.costs, cost)
         return True
-
-    def _same(self, pattern: np.ndarray) -> np.ndarray:
-        return (self.values[:, : len(pattern)] == pattern).all(axis=1)
 
 
 class Mixtures:

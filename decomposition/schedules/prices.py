@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
 
@@ -10,6 +11,7 @@ import numpy as np
 from hetbeam.decomposition.schedules.links import Links
 from hetbeam.decomposition.schedules.mixtures import Mixture, Mixtures, Pool
 from hetbeam.decomposition.schedules.period import PeriodSearch
+from hetbeam.proof.schedule import SchedulePlan
 from hetbeam.run.schedule import ScheduleRun
 
 WHOLE = 1e-6
@@ -33,6 +35,13 @@ class Pricing:
         self._mixtures: Mixtures | None = None
         self._share = FIRST_SHARE
         self.solves = 0  # of the mixtures' program
+        self.add_plan(run.ledger.plan)
+
+    def add_plan(self, plan: SchedulePlan | None) -> None:
+        """Take each of its periods as a column. A plan of the model with beams has other columns."""
+        if plan and plan.problem is self.run.problem:
+            for pool in self.pools:
+                pool.add_plan(plan.x)
 
     @property
     def cutoff(self) -> float:
@@ -41,11 +50,16 @@ class Pricing:
         return min(self.run.ledger.cutoff, ceiling + 1e-6 * abs(ceiling) + 1e-300)
 
     def settle(
-        self, lower: np.ndarray, upper: np.ndarray, known: Priced, slack: float, is_root: bool = False
+        self,
+        lower: np.ndarray,
+        upper: np.ndarray,
+        known: Priced,
+        slack: float,
+        report: Callable[[Priced], None] | None = None,
     ) -> Priced:
         """Go on until the bound is within `slack` of the mixture's cost, or reaches the cutoff."""
         bound, best, proven = known.bound, known.y, -inf
-        if not self._has_columns(lower, upper):
+        if self._mixtures is None or not self._has_columns(lower, upper):
             proven, _ = self._round(best, lower, upper, slack)
             bound = max(bound, proven)
             if bound >= self.cutoff or not self._has_columns(lower, upper):
@@ -62,8 +76,8 @@ class Pricing:
             value, has_grown = self._round(y, lower, upper, slack)
             if value > proven:
                 best, proven, bound = y, value, max(bound, value)
-                if is_root:
-                    self.run.ledger.raise_bound(min(bound, self.cutoff))
+            if report:
+                report(Priced(bound, best, mixture))
             if has_grown:
                 smoothing = SMOOTHING
             elif smoothing and y is not mixture.y:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,7 @@ from hetbeam.errors import Refusal
 from hetbeam.run.schedule import ScheduleRun
 
 WORTH_A_PLAN = 0.05  # of the open gap: a smaller gain does not pay for verifying it yet
+FIT_SHARE = 0.1  # of the time so far, for one integer program of the links
 NOISE = 0.3  # added to the values that a dive rounds, so that dives differ
 
 
@@ -55,6 +57,20 @@ class Rounding:
         lower[kept] = upper[kept] = np.round(self._best.x[kept])
         self.dive(lower, upper)
 
+    def wake_to_fit(self, mixture: Mixture) -> None:
+        """Take each period's nearest column, and wake what else the links ask for. That spoils no beams."""
+        run, program = self.run, self.pricing.links.program
+        lower, unseen = program.lower.copy(), 0.0
+        for pool in self.pricing.pools:
+            i = pool.nearest(mixture.x)
+            lower[pool.places], unseen = pool.values[i], unseen + pool.costs[i]
+        upper = np.where(self.pricing.links.is_shared, lower, program.upper)
+        solver = run.roles.registry.choose("master", program.needs()).for_our_own_use()
+        session = solver.open(replace(program, lower=lower, upper=upper), "master")
+        x = run.ask(session, run.budget.child(max(FIT_SHARE * run.budget.elapsed, 1.0))).x
+        if x is not None:
+            self.offer(replace(mixture, value=program.cost @ x + program.offset + unseen, x=x))
+
     def offer(self, mixture: Mixture) -> None:
         """Find the beams of a mixture whose integers are whole."""
         links, problem, ledger = self.pricing.links, self.run.problem, self.run.ledger
@@ -66,7 +82,8 @@ class Rounding:
         x[links.columns] = np.round(mixture.x)
         _, on_links = links.priced(mixture.y, links.program.lower, links.program.upper)
         prices[links.shared] = on_links[links.is_shared]
-        self.periods.offer(x[problem.active] > 0.5, x, prices if len(links.shared) else None)
+        plan = self.periods.offer(x[problem.active] > 0.5, x, prices if len(links.shared) else None)
+        self.pricing.add_plan(plan)
         # Prices need not single out the beams that the links want, as when a battery is just full.
         if len(links.shared) and self._is_gain(mixture.value, WORTH_A_PLAN) and self._polish:
             ledger.offer(self._polish.solve(x[problem.program.integer]).plan)
