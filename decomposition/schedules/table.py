@@ -30,6 +30,7 @@ from hetbeam.proof.verification import Plan
 FIRST_SHEET = 512  # patterns. Each further sheet has four times as many,
 SHEET_ENTRIES = 2**23  # up to this many patterns × (draws + stations)
 FIRST_BATCH, LARGEST_BATCH = 8, 128  # patterns that the kernel prices before the others see their cuts
+MANY_DRAWS = 4
 MOST_LEADERS = 64  # where costs are flat, the margin alone would hold too many patterns
 TIE = 0.1  # of the gap, shared among the periods: a pattern that can gain only so much is not solved
 SOLVE_PAIRS = 30  # that the kernel prices in about the time of one draw's oracle, at least
@@ -54,8 +55,12 @@ class Focus:
     margin: float  # patterns this near to the best are priced too, since `outside` will change
     cutoff: float = inf
     leaders: np.ndarray = field(default_factory=lambda: np.zeros(0))  # the least keys of priced patterns
+    leader: int = -1  # the code of the first of them
 
-    def meet(self, keys: np.ndarray) -> None:
+    def meet(self, places: np.ndarray) -> None:
+        keys = self.keys(places)
+        if keys.min(initial=inf) < self.leaders.min(initial=inf):
+            self.leader = int(self.rows.codes[places[keys.argmin()]])
         self.leaders = np.sort(np.concatenate([self.leaders, keys]))[:MOST_LEADERS]
 
     @property
@@ -120,7 +125,7 @@ class Table:
         while True:
             keys = focus.keys()
             focus.cutoff, focus.leaders = ledger.cutoff - self.run.problem.program.offset, keys[:0]
-            focus.meet(keys[(rows.stages == PRICED) | (rows.stages == SOLVED)])
+            focus.meet(np.flatnonzero((rows.stages == PRICED) | (rows.stages == SOLVED)))
             yield from self._screen(focus, np.flatnonzero((rows.stages == OPEN) & (keys < focus.limit)))
 
             keys, tie = focus.keys(), TIE * ledger.tolerance / len(self.run.problem.active)
@@ -144,6 +149,10 @@ class Table:
     def _largest_sheet(self) -> int:
         return SHEET_ENTRIES // (len(self.draws) + 2 * len(self.cost))
 
+    @property
+    def _least_batch(self) -> int:
+        return max(FIRST_BATCH, 4 * FIRST_BATCH // max(1, len(self.draws)))
+
     def _sheet(self, rows: Rows, places: np.ndarray) -> Sheet:
         return Sheet(self.cuts, places, bits(rows.codes[places], len(self.cost)))
 
@@ -159,20 +168,37 @@ class Table:
         return sheet.values
 
     def _screen(self, focus: Focus, places: np.ndarray) -> Iterator[None]:
-        """Price these patterns or lift them past the limit, least keys first. The limit falls on the way."""
-        rows, size, batch = focus.rows, FIRST_SHEET, FIRST_BATCH
-        while len(places):
-            keys = focus.keys(places)
-            sheet = self._sheet(rows, places[lowest(keys, np.arange(len(places)), size)])
+        """Price these patterns, or lift them past the limit."""
+        rows, batch = focus.rows, self._least_batch
+        for chosen in self._turns(focus, places):
+            sheet = self._sheet(rows, chosen[self._wanted(focus, chosen)])
             self.steps += 1
             while len(sheet.places):
                 if not sheet.advance():
-                    self._price(focus, sheet, batch)
+                    self._price(focus, sheet, min(batch, max(self._least_batch, len(sheet.places) // 8)))
                     batch = min(2 * batch, LARGEST_BATCH)
                 self._enter(rows, sheet)
                 sheet.keep(self._wanted(focus, sheet.places))
                 yield
-            places, size = places[self._wanted(focus, places)], min(4 * size, self._largest_sheet)
+
+    def _turns(self, focus: Focus, places: np.ndarray) -> Iterator[np.ndarray]:
+        """The places to screen next: least keys first.
+
+        With many draws, a low limit spares much work. So a sample comes before, and the neighbours of
+        each new best pattern come between.
+        """
+        size, explored, descends = FIRST_SHEET, -1, len(self.draws) >= MANY_DRAWS
+        if descends and len(places) > size:
+            yield self.pricing.rng.choice(places, FIRST_BATCH, replace=False)
+        while len(places):
+            while descends and len(places) > size and focus.leader != explored:
+                explored = focus.leader
+                yield focus.rows.near(explored, len(self.cost))
+            places = places[self._wanted(focus, places)]
+            yield places[lowest(focus.keys(places), np.arange(len(places)), size)]
+            if len(places) <= size:
+                return
+            size = min(4 * size, self._largest_sheet)
 
     @staticmethod
     def _wanted(focus: Focus, places: np.ndarray) -> np.ndarray:
@@ -193,7 +219,7 @@ class Table:
         rows.bounds[places] = np.maximum(rows.bounds[places], standing + total_of(values))
         priced = places[focus.keys(places) < focus.limit]
         rows.stages[priced] = PRICED
-        focus.meet(focus.keys(priced))
+        focus.meet(priced)
         self.run.budget.iterations += 1
 
     # By the oracles

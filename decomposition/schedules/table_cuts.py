@@ -38,15 +38,18 @@ class DrawCuts:
         self.reciprocal = np.zeros((0, stations), np.float32)
         self.linear = self.limits = np.zeros((0, 2 * stations + 1))
 
-    def add_pairs(self, found: PairCuts, awake: np.ndarray) -> None:
+    def add_pairs(self, found: PairCuts, awake: np.ndarray, enough: np.ndarray) -> None:
+        """Linear cuts are slow to apply. One is kept if caps bind and the reciprocal cut is not `enough`."""
         assert self.kernel is not None
         price, cap = self.kernel.price, self.kernel.cap
-        found, awake = found[found.c > 0], awake[found.c > 0]
+        is_cut = found.c > 0
+        found, awake, enough = found[is_cut], awake[is_cut], enough[is_cut]
         with np.errstate(over="ignore"):
             rows = (found.g / found.c[:, None]) ** 2 * ((1 + SINGLE_ERROR) * (cap > 0) / price)
         usable = np.maximum(rows[rows.max(axis=1) < SINGLE_RANGE[1]], SINGLE_RANGE[0])
         self.reciprocal = np.concatenate([self.reciprocal, usable], dtype=np.float32)
-        is_capped = found.bounds > CAPS_MATTER / np.maximum((rows * awake).sum(axis=1), SINGLE_RANGE[0])
+        uncapped = 1 / np.maximum((rows * awake).sum(axis=1), SINGLE_RANGE[0])
+        is_capped = (found.bounds > CAPS_MATTER * uncapped) & (uncapped < enough)
         if is_capped.any():
             short, served = (found[is_capped & (np.isinf(found.bounds) == is_short)] for is_short in (1, 0))
             optimality = Cuts(served.c, station_minimum(served.g, price, cap)[0])

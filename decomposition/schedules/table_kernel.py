@@ -17,7 +17,7 @@ from hetbeam.kernel.uplink import LONGEST_STEP, squared
 from hetbeam.proof.stations import station_minimum
 
 MAX_STEPS = 14
-CONVERGED = 2e-5  # in log SINR and log radiated: the bound's error is about its square
+CONVERGED = 2e-3  # in log SINR and log radiated: the bound's error is about its square
 START_SNR = 1e3  # over the target: from so high, one step of the fixed point is near zero forcing
 LOUDEST_SNR = 1e13  # beyond this, I + AᴴA has lost its I
 ROUNDING = 1e-15  # of a sum, for each of its terms

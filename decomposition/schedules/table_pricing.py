@@ -46,7 +46,8 @@ class Pricing:
                 values[numbers[members], patterns] = np.maximum(known, found.bounds)
                 self.pairs += len(members)
                 for i, number in enumerate(numbers[block]):
-                    self.draws[number].add_pairs(found[i * len(alive) : (i + 1) * len(alive)], awake[alive])
+                    own = slice(i * len(alive), (i + 1) * len(alive))
+                    self.draws[number].add_pairs(found[own], awake[alive], enough[own])
 
 
 class Sheet:

@@ -63,8 +63,15 @@ class Rows:
         return len(self.codes)
 
     def place(self, code: int) -> int | None:
-        place = int(np.searchsorted(self.codes, code))
+        place = int(np.searchsorted(self.codes, np.int32(code)))
         return place if place < len(self) and self.codes[place] == code else None
+
+    def near(self, code: int, stations: int) -> np.ndarray:
+        """The places of the patterns that differ from this one in one or two stations."""
+        flips = np.append(0, 1 << np.arange(stations))
+        codes = np.unique(code ^ (flips[:, None] | flips)).astype(np.int32)
+        places = np.minimum(np.searchsorted(self.codes, codes), len(self) - 1)
+        return places[self.codes[places] == codes]
 
 
 def lowest(keys: np.ndarray, among: np.ndarray, count: int) -> np.ndarray:
