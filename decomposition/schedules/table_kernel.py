@@ -98,7 +98,7 @@ class Stack:
             bounds[at], found.c[at], found.g[at] = bound[better], c[better], g[better]
 
             worst = abs(shortfall).max(axis=1)
-            capped = np.where(x > 0, np.minimum(most[pairs], 2 * np.sqrt(cap) / g), 0.0)
+            capped = np.where((x > 0) & np.isfinite(g), np.minimum(most[pairs], 2 * np.sqrt(cap) / g), x)
             moved = abs(np.log(np.where(x > 0, capped / x, 1.0))).max(axis=1)
             goes_on = (bounds[pairs] < enough[pairs]) & (worst + moved > CONVERGED)
             if not goes_on.any():
@@ -108,7 +108,7 @@ class Stack:
             damped = (1 + worst[:, None] / LONGEST_STEP) * signal
             change = _solve(damped, leak.transpose(0, 2, 1), signal * shortfall)
             q = q * np.exp(np.clip(np.nan_to_num(change), -LONGEST_STEP, LONGEST_STEP))
-            if (binds := (moved > 0) & (worst < 0.5) & np.isfinite(moved)).any():
+            if (binds := (moved > 0) & (worst < 0.5)).any():
                 x[binds] = capped[binds]
                 grams[binds] = self._grams(d[binds], x[binds])
 
