@@ -19,6 +19,7 @@ from hetbeam.decomposition.schedules.draws import Periods, draw_obstacle
 from hetbeam.decomposition.schedules.path_plans import Planner
 from hetbeam.decomposition.schedules.path_steps import backward, forward
 from hetbeam.decomposition.schedules.table import Focus, Table
+from hetbeam.decomposition.schedules.table_pricing import total_of
 from hetbeam.decomposition.schedules.table_rows import SOLVED, Rows, sums
 from hetbeam.problem.schedule import ScheduleProblem
 from hetbeam.run.schedule import ScheduleRun
@@ -72,14 +73,19 @@ class Search:
         return self.run.ledger.cutoff - self.offset
 
     def solve(self) -> None:
-        rows = []
-        for table in self.tables:
-            own = table.first_rows()
-            if np.isneginf(own.bounds).any():  # even the oracles found no bound
-                self.dropped = -inf
-            rows.append(own[np.isfinite(own.bounds)])
+        rows, least = [], np.array([table.cost.clip(max=0).sum() + table.floor for table in self.tables])
+        self._raise_bound(least.sum())
+        for t, table in enumerate(self.tables):
             if self.run.at_limit():
                 return
+            own = table.first_rows()
+            least[t] = own.bounds.min(initial=inf)
+            self._raise_bound(total_of(least))
+            if least[t] == inf:
+                return
+            if least[t] == -inf:  # even the oracles found no bound
+                self.dropped = -inf
+            rows.append(own[np.isfinite(own.bounds)])
         # With these tolls, waking and falling asleep cost alike, and each end pays half of the first period.
         tolls = (sums(self.wake_cost[0], rows[0].codes) - rows[0].bounds) / 2 * self.is_cyclic
         self.nodes = [Node(rows, tolls)]
@@ -89,9 +95,11 @@ class Search:
             self._publish()
 
     def _publish(self) -> None:
-        bound = min([self.dropped, *(node.bound for node in self.nodes)])
-        self.run.ledger.raise_bound(self.offset + bound * (1 - ROUND_OFF * np.sign(bound)))
+        self._raise_bound(min([self.dropped, *(node.bound for node in self.nodes)]))
         self.run.record()
+
+    def _raise_bound(self, bound: float | np.ndarray) -> None:
+        self.run.ledger.raise_bound(float(self.offset + bound * (1 - ROUND_OFF * np.sign(bound))))
 
     def _work_on(self, node: Node) -> list[Node]:
         """Sweep a node once. Return the nodes that take its place."""
@@ -188,6 +196,7 @@ class Search:
         if not (ahead := self._ahead(node)):
             return [node]
         rows, places, behind = node.rows, [], node.tolls
+        node.bound = max(node.bound, (behind + rows[0].bounds + ahead[0]).min())  # the tolls have changed
         for t, own in enumerate(rows):
             places.append(int((behind + own.bounds + ahead[t]).argmin()))
             following = (t + 1) % len(rows)

@@ -23,7 +23,6 @@ from hetbeam.decomposition.schedules.table_rows import (
     lowest,
     sums,
 )
-from hetbeam.problem.rules import Rules
 from hetbeam.proof.outcome import Outcome
 from hetbeam.proof.verification import Plan
 
@@ -81,9 +80,7 @@ class Table:
         self.draws, self.cost = problem.draws_of(period), problem.program.cost[problem.active[period]]
         self.cuts = [DrawCuts(draw.problem) for draw in self.draws]
         self.pricing = Pricing(self.cuts, np.random.default_rng([abs(self.run.settings.seed), period]))
-        self.is_exact = all(
-            cuts.is_exact for cuts in self.cuts
-        )  # if so, a priced pattern's bound is its cost
+        self.is_exact = all(cuts.is_exact for cuts in self.cuts)  # then a priced pattern's bound is its cost
         self.verdicts: dict[int, Verdict] = {}
         self.steps = 0  # sheets and solves so far
         self.solves = 0  # of single draws
@@ -93,22 +90,29 @@ class Table:
         """So far, in pairs of a draw and a pattern."""
         return self.pricing.pairs + SOLVE_PAIRS * self.solves
 
+    @property
+    def floor(self) -> float:
+        """A bound on what the beams cost under any pattern."""
+        return sum(cuts.floor for cuts in self.cuts)
+
     def first_rows(self) -> Rows:
         """Every pattern that the rules allow. The one with the most awake is solved."""
-        problem, needs = self.run.problem, set()
-        rules = Rules(problem.program, problem.active[self.period], problem.added, None)
+        rules, needs = self.run.problem.rules_of(self.period), set()
         for draw in self.draws:
             own = draw.problem.rules
             needs |= set(zip(map(tuple, own.antennas), own.least_antennas, strict=True))
         codes = allowed_codes(rules, needs)
-        floor = sum(cuts.floor for cuts in self.cuts)
-        rows = Rows(codes, sums(self.cost, codes) + floor, np.full(len(codes), OPEN, np.int8))
+        rows = Rows(codes, sums(self.cost, codes), np.full(len(codes), OPEN, np.int8))
         if (place := rows.place(code_of(rules.upper))) is not None:
             outcomes = self.periods.solve(self.period, rules.upper)
             values = np.array([cuts.floor for cuts in self.cuts])
             for number, outcome in enumerate(outcomes):
                 self._learn(number, outcome, rules.upper, values)
+                if self.cuts[number].is_monotone and values[number] < inf:
+                    self.cuts[number].floor = values[number]
             self._conclude(code_of(rules.upper), values, outcomes)
+        rows.bounds += self.floor
+        if place is not None:
             self.solve(rows, place)
         while len(unknown := np.flatnonzero(np.isneginf(rows.bounds) & (rows.stages == OPEN))):
             for start in range(0, len(unknown), self._largest_sheet):  # some draw has no kernel
