@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import ArrayLike
+from pyomo.core.expr.visitor import identify_variables
 
-from hetbeam import InputError, Schedule
+from hetbeam import InputError, Refusal, Schedule
 from hetbeam.extensions import require_schedule
 
 SUN_W = 12 * np.sin((np.arange(24) + 0.5 - 6) * np.pi / 12).clip(0)  # from 6:00 to 18:00
@@ -33,6 +34,9 @@ def extend(
     require_schedule("battery", schedule)
     harvest_w = dict.fromkeys(schedule.station_names[::2], SUN_W) if harvest_w is None else harvest_w
     _check(model, harvest_w, capacity_wh, efficiency, initial_wh or 0)
+    for variable in identify_variables(model.energy.expr):
+        if variable.parent_component().local_name not in ("active", "radiated", "wakes"):
+            raise Refusal(f"The bill would drop the cost of '{variable.name}'. Apply 'battery' first.")
 
     T, S = model.periods, model.stations
     sun = {s: _by_period(model, f"harvest_w of {s}", harvest_w.get(s, 0)) for s in S}

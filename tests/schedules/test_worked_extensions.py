@@ -130,6 +130,11 @@ def test_least_time_gives_the_best_plan_with_long_stretches(cyclic):
     assert_least(hetbeam.solve(schedule, extend=partial(least_time.extend, awake_h=2.5, asleep_h=3)), best)
 
 
+def test_battery_does_not_drop_the_costs_of_new_variables():
+    with pytest.raises(hetbeam.Refusal, match=r"admitted.*'battery' first"):
+        hetbeam.build(small_schedule(), extend=[admission.extend, battery.extend])
+
+
 def test_a_rule_for_one_network_holds_in_every_period():
     schedule = small_schedule(1)
     best = least_energy(schedule, allowed=lambda active, _: active.sum(axis=1).max() <= 1)
