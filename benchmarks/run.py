@@ -20,6 +20,7 @@ import peers
 import reading
 import robust
 import scale
+import schedules
 import sweeps
 from common import Table
 
@@ -44,6 +45,8 @@ TABLES = {
     **{f.__name__: f for f in (edited.edit_cases, edited.power_rows, edited.edited_city)},
     **{f.__name__: f for f in (noncoherent.noncoherent, noncoherent.noncoherent_large)},
     **{f.__name__: f for f in (binaries.binary_proofs, binaries.binary_plans)},
+    **{f.__name__: f for f in (schedules.schedule_proofs, schedules.schedule_gaps)},
+    **{f.__name__: f for f in (schedules.schedule_draws, schedules.schedule_peers)},
     **{module.__name__: module.measure for module in (kernel_flops, sweeps, reading)},
 }
 

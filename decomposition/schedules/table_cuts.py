@@ -78,7 +78,7 @@ class DrawCuts:
 
     def apply(self, patterns: Patterns, bounds: np.ndarray, seen: np.ndarray, most: int) -> bool:
         """Raise `bounds` by `most` more cuts of each kind. `seen` counts them. Say if there were any."""
-        kinds = (self.reciprocal, self.linear, self.limits)
+        kinds: list[np.ndarray] = [self.reciprocal, self.linear, self.limits]
         reciprocal, linear, limits = (rows[n : n + most] for rows, n in zip(kinds, seen, strict=True))
         counts = [len(reciprocal), len(linear), len(limits)]
         if not any(counts):
