@@ -16,7 +16,7 @@ from hetbeam.errors import InputError
 from hetbeam.experiments.schema import SWEPT_ARGUMENTS, TEXT_KEYS, Method, StudyFile
 from hetbeam.experiments.tasks import Attachment, Task, attach_files
 from hetbeam.files.documents import read_document, validate
-from hetbeam.files.network_document import load_network
+from hetbeam.files.network_document import kind_of, load_network
 from hetbeam.files.text import muted, naming
 from hetbeam.files.writing import PathLike
 from hetbeam.network.limits import check_limit
@@ -40,6 +40,10 @@ class Study:
             self.name, self._folder, data = str(source), Path(source).parent, read_document(source, TEXT_KEYS)
         if isinstance(data, dict) and "channel" in data:
             raise InputError(f"{self.name}: it holds a network. Give a study, which can list it in networks.")
+        if kind_of(data) == "schedule":
+            raise InputError(
+                f"{self.name}: it holds a schedule, and a sweep takes a study of networks. Use solve."
+            )
         file = validate(StudyFile, data, self.name)
         reduced = validate(StudyFile, data | file.quick, f"{self.name} (quick)")
         self.file = file = reduced if quick else file

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from hetbeam.errors import InputError
 from hetbeam.network import schedule_tables, tables
-from hetbeam.network.limits import check_schedule
+from hetbeam.network.limits import MAX_HOURS, MAX_WAKE_WH, MIN_HOURS, check_schedule
 from hetbeam.network.network import NOT_TEXT, Network, _numbers
 
 if TYPE_CHECKING:
@@ -44,6 +44,10 @@ class Period:
         hours: Any = self.hours
         if isinstance(hours, bool) or not isinstance(hours, Real) or not 0 < self.hours < np.inf:
             raise InputError(f"period {self.name!r}: hours is {hours!r}: give a finite number above 0.")
+        if not MIN_HOURS <= self.hours <= MAX_HOURS:
+            raise InputError(
+                f"period {self.name!r}: hours is {float(self.hours):g}: give from {MIN_HOURS:g} to {MAX_HOURS:g}."
+            )
         given: Any = self.networks
         networks = tuple(given) if isinstance(given, Iterable) else (given,)
         if not all(isinstance(network, Network) for network in networks):
@@ -71,7 +75,8 @@ class Schedule:
     ) -> None:
         self.periods = _periods(periods)
         _check_stations(self)
-        self.wake_wh = _numbers("wake_wh", _in_order(wake_wh, self.station_names), self.station_names, 0)
+        names = self.station_names
+        self.wake_wh = _numbers("wake_wh", _in_order(wake_wh, names), names, 0, MAX_WAKE_WH)
         if not isinstance(cyclic, bool | np.bool_):
             raise InputError(f"cyclic is {cyclic!r}: give true or false.")
         self.cyclic = bool(cyclic)

@@ -43,6 +43,15 @@ def test_stored_schedules_open_whole_and_round_trip(tmp_path, suffix):
     assert schedule_to_dict(load(tmp_path / f"alone{suffix}")) == stored
 
 
+def test_studies_refuse_a_schedule(tmp_path):
+    day = SAMPLES / "schedule-1.json"
+    with pytest.raises(InputError, match="is a schedule"):
+        hetbeam.compare(day)
+    for study in (day, {"networks": [str(day)]}):
+        with pytest.raises(InputError, match="holds a schedule"):
+            hetbeam.sweep(study, tmp_path / "sweep")
+
+
 def test_patterns_start_from_the_schedule_and_count_in_numbers(tmp_path):
     (folder := tmp_path / "run [a]").mkdir()
     for users, name in {1: "d-1", 2: "d-2", 3: "d-10", 4: "e[1]", 5: "e1"}.items():
@@ -59,6 +68,8 @@ def test_patterns_start_from_the_schedule_and_count_in_numbers(tmp_path):
     ("period", "keys", "words"),
     [
         ({"hours": -1}, {}, "period 'night': hours is -1"),
+        ({"hours": 1e300}, {}, "period 'night': hours is 1e+300"),
+        ({"hours": 1e-300}, {}, "period 'night': hours is 1e-300"),
         ({"hours": "6 h"}, {}, "hours (of 'night') is '6 h'"),
         ({"hour": 1}, {}, "hour (of 'night') is an unknown key"),
         ({"networks": ["gone.json"]}, {}, "period 'night': there is no file 'gone.json'"),
@@ -82,6 +93,7 @@ def test_patterns_start_from_the_schedule_and_count_in_numbers(tmp_path):
         ({}, {"wake": 1}, "wake is an unknown key"),
         ({}, {"wake_wh": {"s7": 1}}, "wake_wh names 's7'"),
         ({}, {"wake_wh": {"s1": True}}, "wake_wh.s1 is true or false"),
+        ({}, {"wake_wh": 1e30}, "wake_wh of 's0' is 1e+30"),
         ({}, {"wake_wh": {"s1": -2}}, "wake_wh of 's1' is -2"),
     ],
 )
