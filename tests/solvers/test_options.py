@@ -126,3 +126,14 @@ def test_a_dead_licence_gets_exit_2_and_the_cure(name, variable, tmp_path):
     command = [sys.executable, "-m", "hetbeam", "solve", "--master", name]
     done = subprocess.run(command, env=os.environ | {variable: str(path)}, capture_output=True, text=True)
     assert done.returncode == 2 and "no usable licence" in done.stderr and "--solver scip" in done.stderr
+
+
+def test_copt_survives_the_processor_hint_that_gurobi_leaves():
+    pytest.importorskip("coptpy")
+    script = (
+        "import hetbeam, schedule_cases\n"
+        "hetbeam.solve(schedule_cases.small_schedule(1), subproblem='copt', threads=1)"
+    )
+    environment = os.environ | {"MKL_DEBUG_CPU_TYPE": "6"}
+    tests = os.path.dirname(os.path.dirname(__file__))
+    subprocess.run([sys.executable, "-c", script], cwd=tests, env=environment, check=True)

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import ctypes
 import os
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from math import inf
 from typing import Any
@@ -17,6 +20,7 @@ from hetbeam.solvers.adapters import Answer, Row, Session, check_range, real
 from hetbeam.solvers.output import output_to
 
 LICENCE_ERROR = 4
+CPU_HINT = "MKL_DEBUG_CPU_TYPE"
 _STATUS: dict[int, Any] = {
     COPT.OPTIMAL: "optimal",
     COPT.INFEASIBLE: "infeasible",
@@ -70,7 +74,8 @@ class Adapter(Session):
             self._watcher = _Nodes(self)  # COPT does not keep it alive
             model.setCallback(self._watcher, COPT.CBCONTEXT_MIPNODE)
         try:
-            model.solve()
+            with _without_cpu_hint():
+                model.solve()
         except coptpy.CoptError as error:
             if error.retcode == LICENCE_ERROR:
                 raise self.too_large() from None
@@ -95,6 +100,23 @@ class _Nodes(coptpy.CallbackBase):
         self.adapter.call_back(self.adapter.on_node, self.nodes, *bounds)
         if self.adapter.must_stop():
             self.interrupt()
+
+
+@contextmanager
+def _without_cpu_hint() -> Iterator[None]:
+    """Gurobi sets it on some AMD processors. COPT then runs Xeon Phi code, and the process dies."""
+    hint = None
+    if sys.platform == "linux":
+        getenv = ctypes.CDLL(None).getenv  # os.environ does not see what a library has set
+        getenv.restype = ctypes.c_char_p
+        hint = getenv(CPU_HINT.encode())
+    if hint is not None:
+        os.unsetenv(CPU_HINT)
+    try:
+        yield
+    finally:
+        if hint is not None:
+            os.putenv(CPU_HINT, os.fsdecode(hint))
 
 
 @cache
