@@ -18,7 +18,7 @@ from hetbeam.files.text import naming
 from hetbeam.network import physics
 from hetbeam.network.network import Network
 from hetbeam.network.result import Result
-from hetbeam.network.schedule import Schedule, wakes
+from hetbeam.network.schedule import Schedule, quoted, wakes
 from hetbeam.network.schedule_result import DrawResult, PeriodResult, ScheduleResult
 from hetbeam.problem.problem import Problem
 from hetbeam.problem.schedule import ScheduleProblem
@@ -124,7 +124,7 @@ def _patterns(schedule: Schedule, result: ScheduleResult) -> np.ndarray:
     for period, planned in zip(schedule.periods, result.periods, strict=True):
         with naming(f"period {period.name!r}"):
             if planned.name not in ("", period.name):
-                raise InputError(f"{planned.name!r} stands in its place. {doubt}")
+                raise InputError(f"{quoted(planned.name, [period.name])} stands in its place. {doubt}")
             if len(planned.draws) != len(period.networks):
                 raise InputError(
                     f"its draws number {len(planned.draws)}, not {len(period.networks)}. {doubt}"
@@ -135,7 +135,8 @@ def _patterns(schedule: Schedule, result: ScheduleResult) -> np.ndarray:
 
 def _pattern(stations: tuple[str, ...], active: list[str], kind: str) -> np.ndarray:
     if unknown := set(active) - set(stations):
-        raise InputError(f"active names {min(unknown)!r}, which is no station. Is it this {kind}'s result?")
+        name = quoted(min(unknown), stations)
+        raise InputError(f"active names {name}, which is no station. Is it this {kind}'s result?")
     return np.isin(stations, active)
 
 

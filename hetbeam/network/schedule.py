@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -45,9 +46,8 @@ class Period:
         if isinstance(hours, bool) or not isinstance(hours, Real) or not 0 < self.hours < np.inf:
             raise InputError(f"period {self.name!r}: hours is {hours!r}: give a finite number above 0.")
         if not MIN_HOURS <= self.hours <= MAX_HOURS:
-            raise InputError(
-                f"period {self.name!r}: hours is {float(self.hours):g}: give from {MIN_HOURS:g} to {MAX_HOURS:g}."
-            )
+            allowed = f"from {MIN_HOURS:g} to {MAX_HOURS:g}"
+            raise InputError(f"period {self.name!r}: hours is {hours}: give a number {allowed}.")
         given: Any = self.networks
         networks = tuple(given) if isinstance(given, Iterable) else (given,)
         if not all(isinstance(network, Network) for network in networks):
@@ -175,7 +175,7 @@ def station_difference(network: Network, first: Network) -> str | None:
         return f"the stations number {len(names)}, but {len(known)}"
     for name, other in zip(names, known, strict=True):
         if name != other:
-            return f"station {name!r} stands where {other!r} does"
+            return f"station {quoted(name, [other])} stands where {quoted(other, [name])} does"
     for field in SAME_STATIONS:
         own, theirs = getattr(network, field), getattr(first, field)
         for l in np.flatnonzero(abs(own - theirs) > 1e-9 * theirs):
@@ -183,10 +183,20 @@ def station_difference(network: Network, first: Network) -> str | None:
     return None
 
 
+def quoted(name: Any, others: Iterable[str]) -> str:
+    """A name for a message. If one of the others looks the same, it is spelt out in code points."""
+    composed = {unicodedata.normalize("NFC", other) for other in others}
+    if isinstance(name, str) and unicodedata.normalize("NFC", name) in composed:
+        return f"{name!a} (mind how its accents are stored)"
+    return repr(name)
+
+
 def _in_order(wake_wh: Any, stations: tuple[str, ...]) -> Any:
     if not isinstance(wake_wh, Mapping):
         return wake_wh
     for name in wake_wh:
         if name not in stations:
-            raise InputError(f"wake_wh names {name!r}, which is no station: correct the name.")
+            raise InputError(
+                f"wake_wh names {quoted(name, stations)}, which is no station: correct the name."
+            )
     return [wake_wh.get(name, 0.0) for name in stations]

@@ -52,6 +52,15 @@ def test_studies_refuse_a_schedule(tmp_path):
             hetbeam.sweep(study, tmp_path / "sweep")
 
 
+def test_names_that_only_look_alike_are_spelt_out():
+    day = load(SAMPLES / "schedule-1.json")
+    with pytest.raises(InputError, match=r"'Cafe\\u0301' .mind how its accents"):
+        day.replace(wake_wh={"Cafe\u0301": 1})
+    other = day.first_network.replace(station_names=["Cafe\u0301", "=1+1"])
+    with pytest.raises(InputError, match=r"'Cafe\\u0301'.* stands where 'Caf\\xe9'"):
+        Schedule([Period("a", 1, [day.first_network, other])])
+
+
 def test_patterns_start_from_the_schedule_and_count_in_numbers(tmp_path):
     (folder := tmp_path / "run [a]").mkdir()
     for users, name in {1: "d-1", 2: "d-2", 3: "d-10", 4: "e[1]", 5: "e1"}.items():

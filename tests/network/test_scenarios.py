@@ -42,6 +42,19 @@ def test_gains_follow_path_loss_shadowing_and_rayleigh_fading():
     assert np.var(power / power.mean(axis=1, keepdims=True)) == pytest.approx(15 / 17, abs=0.02)
 
 
+@pytest.mark.parametrize(
+    ("arguments", "entry"),
+    [
+        ({"seed": 0}, -9.7086110617e-09 + 6.3432480069e-09j),
+        ({"stations": 19, "users": 12, "seed": 1}, 1.9637308145e-09 - 1.493220226e-09j),
+        ({"stations": 3, "picos": 3, "femtos": 2, "seed": 77}, 1.4394274279e-08 - 7.6847647829e-09j),
+    ],
+    ids=str,
+)
+def test_released_seeds_keep_their_networks(arguments, entry):
+    assert generate(**arguments).channel[-1, -1] == pytest.approx(entry, rel=1e-9, abs=0)
+
+
 def test_only_the_seed_and_the_sizes_change_the_channel():
     other = generate(seed=3, sinr_db=0, noise_dbm=-99, cells=2, uncertainty=0.1, transmission="noncoherent")
     assert np.array_equal(generate(seed=3).channel, other.channel)

@@ -25,7 +25,13 @@ _HEADERS = {
     "hours": r"hours|duration(h|hours)?",
     "name": r"name|period",
 }
-_CLOCK = re.compile(r"(?:\S*\d[ t])?(\d\d?)(?::([0-5]\d)(?::([0-5]\d)(?:\.0+)?)?)? ?([ap])?(?(4)\.?m\.?)z?")
+_CLOCK = re.compile(
+    r"(?:(?P<date>[^\s:]*\d|[^:]*\d{4}),?[ t])?"  # 2024-03-15, or 15 Mar 2024
+    r"(?P<hour>\d\d?)(?::(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d)(?:\.0+)?)?)?"
+    r"(?: ?(?P<half>[ap])\.?m\.?)?"
+    r"(?: ?(?:z|utc|[+-]\d\d:?\d\d))?",  # the day is that of the table's own time zone
+    re.IGNORECASE,
+)
 
 
 def read_load_curve(path: PathLike) -> LoadCurve:
@@ -78,7 +84,7 @@ def _columns(table: Table, path: PathLike) -> dict[str, int]:
     names = [cells[columns["name"]] for _, cells in table.rows] if "name" in columns else []
     if names and not any(names):
         del columns["name"]
-    elif names and all(":" in name and _CLOCK.fullmatch(name.lower()) for name in names):
+    elif names and all(":" in name and _CLOCK.fullmatch(name) for name in names):
         columns.setdefault("start", columns["name"])
     if not columns.keys() & {"load", "users"}:
         raise InputError("it has no column of loads: head one load, or users if it counts them.")
@@ -112,12 +118,17 @@ def _load(text: str, mark: str | None) -> float:
 
 
 def _time(text: str, mark: str | None) -> float:
-    if not (clock := _CLOCK.fullmatch(text.lower())):
+    if not (clock := _CLOCK.fullmatch(text)):
         return real_number(text, mark)
-    hour, minute, second = (int(part or 0) for part in clock.groups()[:3])
-    if clock[4]:
-        hour = hour % 12 + 12 * (clock[4] == "p")
+    hour, minute, second = (int(part or 0) for part in clock.group("hour", "minute", "second"))
+    if clock["half"]:
+        hour = hour % 12 + 12 * (clock["half"] in "pP")
     return hour + minute / 60 + second / 3600
+
+
+def _date(text: str) -> str:
+    clock = _CLOCK.fullmatch(tidy(text))
+    return (clock["date"] or "") if clock else ""
 
 
 def _times(table: Table, columns: dict[str, int]) -> tuple[np.ndarray, float]:
@@ -135,7 +146,7 @@ def _times(table: Table, columns: dict[str, int]) -> tuple[np.ndarray, float]:
         return np.full(len(table.rows), DAY_HOURS / len(table.rows)), 0.0
     since = np.cumsum([0, *np.diff(starts) % DAY_HOURS])
     texts = [cells[columns["start"]] for _, cells in table.rows]
-    dates = [re.split("[ T]", text)[0] if re.match(r"\d+[-./]\d+[-./]\d", text) else "" for text in texts]
+    dates = [_date(text) for text in texts]
     midnights = np.cumsum([0, *(np.diff(starts) < 0)])
     since += DAY_HOURS * np.maximum(np.cumsum([0, *map(str.__ne__, dates, dates[1:])]) - midnights, 0)
     if 0 < since[-1] <= 1 and starts.max() <= 1 and ":" not in "".join(texts) and len(since) > 2:
