@@ -30,17 +30,19 @@ class _Node:
     y: np.ndarray = field(compare=False)
 
 
-def branch_and_price(run: ScheduleRun, periods: Periods) -> None:
-    _Search(run, periods).solve()
+def branch_and_price(run: ScheduleRun, periods: Periods, y: np.ndarray | None = None) -> None:
+    """`y` holds the first prices on the links."""
+    _Search(run, periods, y).solve()
 
 
 class _Search:
-    def __init__(self, run: ScheduleRun, periods: Periods) -> None:
+    def __init__(self, run: ScheduleRun, periods: Periods, y: np.ndarray | None) -> None:
         self.run, self.pricing = run, Pricing(run)
         self.rounding = Rounding(run, periods, self.pricing)
         program = self.pricing.links.program
         self.integers = np.flatnonzero(program.integer)
-        self.open = [_Node(run.ledger.proven_bound, program.lower, program.upper, np.zeros(len(program.b)))]
+        y = np.zeros(len(program.b)) if y is None else y
+        self.open = [_Node(run.ledger.proven_bound, program.lower, program.upper, y)]
         self.closed = inf  # the least bound of the nodes that are no longer open
         self.rises = np.zeros((2, len(program.cost)))  # down and up: the sum of rises for each unit moved
         self.trials = np.zeros(len(program.cost))

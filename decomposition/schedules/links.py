@@ -29,7 +29,8 @@ class Links:
         self.place[self.columns] = np.arange(len(self.columns))
         lower, upper = problem.box()
         lower[self.shared] = 0
-        program = part_of(whole, _needed(problem), self.columns, self.place)
+        self.cones = _needed(problem)  # the rows of `program`
+        program = part_of(whole, self.cones, self.columns, self.place)
         self.program = replace(
             program, offset=whole.offset, lower=lower[self.columns], upper=upper[self.columns]
         )

@@ -17,7 +17,8 @@ from hetbeam.run.budget import Budget
 TOLERANCE = 0.02  # in log SINR. The cost's error is of the second order.
 CAP_STEPS = 12
 CAP_ERROR = 0.01  # in a weight: a pattern whose weights still move by more seems to break a cap
-LIFT = 8.0  # see `estimate_moves`
+LIFT = 3.0  # see `estimate_moves`
+MAX_MOVES = 500_000  # entries of the arrays of moves that are kept
 MAX_REMEMBERED = 20_000  # patterns
 
 
@@ -37,7 +38,6 @@ class Estimates:
         self._rows = np.vstack([rules.A, rules.antennas])
         self._sides = np.r_[-rules.b - rules.slack, rules.least_antennas]
         self._known: dict[bytes, float] = {}
-        self._corrected: dict[bytes, float] = {}
         self._moves: dict[bytes, Moves] = {}
         self._starts = [draw.first_powers(1.0 * rules.upper) for draw in self.draws]
         if kernels:
@@ -50,7 +50,7 @@ class Estimates:
     def costs(self, patterns: np.ndarray) -> np.ndarray:
         """θ of each row."""
         if len(self._known) > MAX_REMEMBERED:
-            self._known = dict(self._corrected)
+            self._known.clear()
         keys = [pattern.tobytes() for pattern in patterns]
         if new := {key: i for i, key in enumerate(keys) if key not in self._known}:
             fresh = patterns[list(new.values())]
@@ -60,10 +60,6 @@ class Estimates:
                 total[hopeful] += _solved(draw, fresh[hopeful], start)[0]
             self._known.update(zip(new, total.tolist(), strict=True))
         return np.array([self._known[key] for key in keys])
-
-    def correct(self, pattern: np.ndarray, cost: float) -> None:
-        """Take the true θ of a pattern in place of its estimate."""
-        self._known[pattern.tobytes()] = self._corrected[pattern.tobytes()] = cost
 
     def shares(self, cost: np.ndarray, upper: np.ndarray, steps: int = 15) -> np.ndarray:
         """How much of each station the continuous relaxation wakes, roughly."""
@@ -80,7 +76,7 @@ class Estimates:
         """From a feasible pattern. Later costs start from its uplink powers."""
         key = pattern.tobytes()
         self._moves[key] = found = self._moves.pop(key, None) or self._estimated(pattern)
-        if len(self._moves) > 3:
+        if len(self._moves) > 2 + MAX_MOVES / found.two.size:
             del self._moves[next(iter(self._moves))]
         return found
 

@@ -33,13 +33,8 @@ class LocalSearch:
         upper: np.ndarray,
         seed: int,
     ) -> None:
-        self.periods, self.on_active, self.wake, self.lower, self.upper = (
-            periods,
-            on_active,
-            wake,
-            lower,
-            upper,
-        )
+        self.periods, self.on_active, self.wake = periods, on_active, wake
+        self.lower, self.upper = lower, upper
         self.rng = np.random.default_rng(seed)
         self.best, self.best_cost = upper.copy(), inf
         self.anchor, self.anchor_cost = upper.copy(), inf  # the local optimum that the next kick starts from
@@ -50,15 +45,31 @@ class LocalSearch:
         """Descend from a first guess, or after a kick. Return whether `best` has changed."""
         before = self.best_cost
         if not self.sweeps:
-            self._begin()
-            patterns = self.anchor
+            pairs = zip(self.periods, self.on_active, self.upper, strict=True)
+            shares = sum(period.shares(cost, upper) for period, cost, upper in pairs)
+            self.restart(np.broadcast_to(shares, self.upper.shape), budget)
         elif self.anchor_cost < inf:
-            patterns = self._sweep(self.anchor, self.on_active + self._penalties())
-        if self.anchor_cost < inf:
-            while budget.remaining > 0 and (moved := self._sweep(patterns, self.on_active)) is not patterns:
-                patterns = moved
-            self.consider(patterns)
+            self._descend(self._sweep(self.anchor, self.on_active + self._penalties()), budget)
         return self.best_cost < before
+
+    def restart(self, shares: np.ndarray, budget: Budget) -> bool:
+        """Descend from the first so many of each period's stations, by their shares. Returns as `improve`."""
+        before = self.best_cost
+        self.sweeps += 1
+        ranks, pools = np.argsort(np.argsort(-shares, kind="stable")), []
+        counts = np.unique(np.geomspace(1, shares.shape[1] + 1, 40).astype(int)) - 1
+        for t, period in enumerate(self.periods):
+            patterns = ((ranks[t] < counts[:, None]) | self.lower[t]) & self.upper[t]
+            pools.append(patterns[np.argsort(period.costs(patterns) + patterns @ self.on_active[t])[:8]])
+        cost, patterns = self._path(pools)
+        if cost < inf:
+            self._descend(patterns, budget)
+        return self.best_cost < before
+
+    def _descend(self, patterns: np.ndarray, budget: Budget) -> None:
+        while budget.remaining > 0 and (moved := self._sweep(patterns, self.on_active)) is not patterns:
+            patterns = moved
+        self.consider(patterns)
 
     def consider(self, patterns: np.ndarray) -> None:
         """Pool these patterns, and go on from them unless they are much worse than the anchor."""
@@ -79,20 +90,16 @@ class LocalSearch:
 
     def recombine(self) -> None:
         """Take the shortest path through the pools, if it beats the best patterns."""
-        pools = [np.array([best, *pool.values()]) for best, pool in zip(self.best, self.pools, strict=True)]
-        own = [
-            p.costs(pool) + pool @ c for p, pool, c in zip(self.periods, pools, self.on_active, strict=True)
-        ]
+        pairs = zip(self.best, self.pools, strict=True)
+        cost, patterns = self._path([np.array([best, *pool.values()]) for best, pool in pairs])
+        if _is_below(cost, self.best_cost):
+            self.best, self.best_cost = self.anchor, self.anchor_cost = patterns, cost
+
+    def _path(self, pools: list[np.ndarray]) -> tuple[float, np.ndarray]:
+        own = [period.costs(pools[t]) + pools[t] @ self.on_active[t] for t, period in enumerate(self.periods)]
         steps = [(pools[t] * self.wake[t]) @ ~pools[t - 1].T for t in range(len(pools))]
         cost, path = _shortest(own, steps, bool(self.wake[0].any()))
-        if _is_below(float(cost), self.best_cost):
-            self.best = self.anchor = np.array([pool[i] for pool, i in zip(pools, path, strict=True)])
-            self.best_cost = self.anchor_cost = float(cost)
-
-    def correct(self, t: int, pattern: np.ndarray, cost: float) -> None:
-        """Take the true cost of a period's draws at a pattern."""
-        self.periods[t].correct(pattern, cost)
-        self.best_cost, self.anchor_cost = self.costs(np.array([self.best, self.anchor]), self.on_active)
+        return float(cost), np.array([pool[i] for pool, i in zip(pools, path, strict=True)])
 
     def costs(self, schedules: np.ndarray, on_active: np.ndarray) -> np.ndarray:
         own = sum(period.costs(schedules[:, t]) for t, period in enumerate(self.periods))
@@ -100,18 +107,6 @@ class LocalSearch:
 
     def _linear(self, patterns: np.ndarray, on_active: np.ndarray) -> np.ndarray:
         return (patterns * (on_active + self.wake * ~np.roll(patterns, 1, axis=-2))).sum(axis=(-2, -1))
-
-    def _begin(self) -> None:
-        """Rank the stations by the relaxations, and let each period wake the first so many."""
-        self.sweeps += 1
-        shares = [p.shares(c, u) for p, c, u in zip(self.periods, self.on_active, self.upper, strict=True)]
-        rank = np.argsort(np.argsort(-np.sum(shares, axis=0), kind="stable"))
-        counts = np.unique(np.geomspace(1, len(rank) + 1, 40).astype(int)) - 1
-        for t, period in enumerate(self.periods):
-            patterns = ((rank < counts[:, None]) | self.lower[t]) & self.upper[t]
-            for i in np.argsort(period.costs(patterns) + patterns @ self.on_active[t])[:8]:
-                self.pool(t, patterns[i])
-        self.recombine()
 
     def _penalties(self) -> np.ndarray:
         """Extra costs that drive a few stations to sleep, each from one period to some others around it."""

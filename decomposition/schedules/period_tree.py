@@ -14,6 +14,7 @@ import numpy as np
 
 from hetbeam.decomposition.schedules.period_costs import DrawCosts
 from hetbeam.decomposition.schedules.period_quick import QuickDraw
+from hetbeam.kernel.pattern import antennas_needed
 from hetbeam.problem.rules import Rules
 from hetbeam.proof.cuts import KERNEL_ERROR
 
@@ -43,7 +44,8 @@ class PeriodTree:
     ) -> None:
         self.draws, self.rules, self.judge, self.goal = draws, rules, judge, goal
         self.quick = [None if draw.kernel is None else QuickDraw(draw.kernel) for draw in draws]
-        self.sizes, self.cost = antennas / np.gcd.reduce(antennas), on_active
+        self.unit = np.gcd.reduce(antennas)
+        self.sizes, self.cost = antennas / self.unit, on_active
         self.rows = np.vstack([rules.A, rules.antennas])
         self.sides = np.r_[-rules.b - rules.slack, rules.least_antennas]
         users = [quick.users if quick else 0 for quick in self.quick]
@@ -62,15 +64,19 @@ class PeriodTree:
 
     def open(self, lower: np.ndarray, upper: np.ndarray) -> None:
         """One root for each total of antennas."""
-        totals = np.arange(self.sizes @ lower, self.sizes @ upper + 1)
+        needed = [antennas_needed(draw.relaxation).sum() for draw in self.draws if draw.relaxation]
+        least = max(self.sizes @ lower, np.ceil(max(needed, default=0) / self.unit))
+        totals = np.arange(least, self.sizes @ upper + 1)
         roots = np.zeros(len(totals), self.record)
         roots["total"], roots["lower"], roots["upper"] = totals, lower, upper
         roots["a"], roots["pull"], roots["bound"] = 1.0, 1.0, -inf
         for d, quick in enumerate(self.quick):
             if quick:
                 roots[f"q{d}"] = quick.first_powers(upper)
+        for row, side in zip(self.rows, self.sides, strict=True):
+            roots = roots[self._least(roots, -row)[0] <= -side]
         floor = np.full(len(roots), sum(draw.floor for draw in self.draws))
-        self._raise_bounds(roots, floor, np.tile(self.cost, (len(roots), 1)))
+        self._raise_bounds(roots, floor, self.cost)
         self._push(self._propagated(roots))
 
     @property
@@ -159,26 +165,30 @@ class PeriodTree:
             shift, reach = shift * np.exp(reach * np.sign(a @ self.sizes - room))[:, None], reach / 2
         return np.where(free, np.fmax(a, SMALLEST_SHARE), lower)
 
-    def _raise_bounds(self, nodes: np.ndarray, constant: np.ndarray, rates: np.ndarray) -> None:
-        """Minimise constant + rates·a over each node. Fix the stations whose other state closes it."""
-        lower, upper = nodes["lower"], nodes["upper"]
-        free, each = upper & ~lower, np.arange(len(nodes))
-        ratios = np.where(free, rates / self.sizes, inf)
-        order, room = ratios.argsort(axis=1), nodes["total"] - lower @ self.sizes
-        last = np.minimum((self.sizes[order].cumsum(axis=1) < room[:, None]).sum(axis=1), len(self.sizes) - 2)
-        pair = ratios[each, order[each, last]], ratios[each, order[each, last + 1]]
-        is_whole = self.sizes[order].cumsum(axis=1)[each, last] == room
-        multiplier = np.where(is_whole & (pair[1] < inf), (pair[0] + pair[1]) / 2, pair[0])
+    def _least(self, nodes: np.ndarray, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A bound on rates·a over each node, from a multiplier on its total, and the reduced rates."""
+        lower, free, each = nodes["lower"], nodes["upper"] & ~nodes["lower"], np.arange(len(nodes))
+        ratios = np.column_stack([np.where(free, rates / self.sizes, inf), np.full(len(nodes), inf)])
+        order, room = ratios.argsort(axis=1, kind="stable"), nodes["total"] - lower @ self.sizes
+        filled = self.sizes[order[:, :-1]].cumsum(axis=1)
+        last = (filled[:, :-1] < room[:, None]).sum(axis=1)
+        low, high = ratios[each, order[each, last]], ratios[each, order[each, last + 1]]
+        multiplier = np.where((filled[each, last] == room) & (high < inf), (low + high) / 2, low)
         multiplier = np.where(np.isfinite(multiplier), multiplier, 0.0)
         reduced = np.where(free, rates - multiplier[:, None] * self.sizes, 0.0)
-        terms = np.column_stack([constant, multiplier * room, lower * rates, np.minimum(reduced, 0)])
-        value = terms.sum(axis=1) - KERNEL_ERROR * abs(terms).sum(axis=1)
+        terms = np.column_stack([multiplier * room, lower * rates, np.minimum(reduced, 0)])
+        return terms.sum(axis=1) - KERNEL_ERROR * abs(terms).sum(axis=1), reduced * (1 - KERNEL_ERROR)
+
+    def _raise_bounds(self, nodes: np.ndarray, constant: np.ndarray, rates: np.ndarray) -> None:
+        """By the cut constant + rates·a. Fix the stations whose other state would close a node."""
+        value, reduced = self._least(nodes, rates)
+        value += constant
         nodes["bound"] = np.fmax(nodes["bound"], value)
-        flipped = value[:, None] + abs(reduced) * (1 - KERNEL_ERROR)
-        is_fixed = free & (flipped >= self.goal()) & (value < self.goal())[:, None]
+        flipped = value[:, None] + abs(reduced)
+        is_fixed = (flipped >= self.goal()) & (value < self.goal())[:, None]
         self._closed = flipped[is_fixed].min(initial=self._closed)
-        lower |= is_fixed & (reduced < 0)
-        upper &= ~(is_fixed & (reduced > 0))
+        nodes["lower"] |= is_fixed & (reduced < 0)
+        nodes["upper"] &= ~(is_fixed & (reduced > 0))
 
     def _split(self, nodes: np.ndarray) -> None:
         free = nodes["upper"] & ~nodes["lower"]

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hetbeam.conic.program import Program
 from hetbeam.decomposition.schedules.draws import Periods
 from hetbeam.decomposition.schedules.mixtures import Mixture
 from hetbeam.decomposition.schedules.polish import Polish
@@ -17,6 +18,13 @@ from hetbeam.run.schedule import ScheduleRun
 WORTH_A_PLAN = 0.05  # of the open gap: a smaller gain does not pay for verifying it yet
 FIT_SHARE = 0.1  # of the time so far, for one integer program of the links
 NOISE = 0.3  # added to the values that a dive rounds, so that dives differ
+
+
+def cheapest_within(run: ScheduleRun, links: Program) -> np.ndarray | None:
+    """The best point of the links' integer program that a solver finds in a short time."""
+    solver = run.roles.registry.choose("master", links.needs()).for_our_own_use()
+    budget = run.budget.child(max(FIT_SHARE * run.budget.elapsed, 1.0))
+    return run.ask(solver.open(links, "master"), budget).x
 
 
 class Rounding:
@@ -65,9 +73,7 @@ class Rounding:
             i = pool.nearest(mixture.x)
             lower[pool.places], unseen = pool.values[i], unseen + pool.costs[i]
         upper = np.where(self.pricing.links.is_shared, lower, program.upper)
-        solver = run.roles.registry.choose("master", program.needs()).for_our_own_use()
-        session = solver.open(replace(program, lower=lower, upper=upper), "master")
-        x = run.ask(session, run.budget.child(max(FIT_SHARE * run.budget.elapsed, 1.0))).x
+        x = cheapest_within(run, replace(program, lower=lower, upper=upper))
         if x is not None:
             self.offer(replace(mixture, value=program.cost @ x + program.offset + unseen, x=x))
 

@@ -10,6 +10,7 @@ import numpy as np
 from hetbeam.decomposition.schedules import path
 from hetbeam.decomposition.schedules.benders import benders_obstacle, solve_by_benders
 from hetbeam.decomposition.schedules.branching import branch_and_price
+from hetbeam.decomposition.schedules.descent import descend
 from hetbeam.decomposition.schedules.draws import Periods, draw_obstacle
 from hetbeam.decomposition.split_edits import find_split_edit
 from hetbeam.errors import Refusal
@@ -57,7 +58,9 @@ def _tree(run: ScheduleRun, periods: Periods) -> None:
     if path.fits(run.problem):
         path.run_path(run, periods)
     elif not (run.ledger.is_closed or run.at_limit()):
-        branch_and_price(run, periods)
+        prices = descend(periods)
+        if not (run.ledger.is_closed or run.at_limit()):
+            branch_and_price(run, periods, prices)
 
 
 def _choose(run: ScheduleRun) -> str:
