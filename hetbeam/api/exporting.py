@@ -67,7 +67,13 @@ def export(
     with TemporaryDirectory() as folder:
         written = Path(folder) / f"model{suffix}"
         form = PyomoForm(program, maximised=full.is_maximised and part == "full")
-        form.model.write(str(written), io_options={"symbolic_solver_labels": True})
+        try:
+            form.model.write(str(written), io_options={"symbolic_solver_labels": True})
+        except OSError as error:
+            raise InputError(
+                f"{path}: cannot write its draft in {Path(folder).parent} ({error.strerror or error}). "
+                "Make room there, or set TMPDIR."
+            ) from None
         for file in sorted(Path(folder).iterdir()):
             text = file.read_text(encoding="utf-8").replace(" ^ 2\n", " ^2\n")  # SCIP reads no other square
             write_text(path if file == written else path.with_suffix(file.suffix), text)

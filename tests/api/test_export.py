@@ -47,3 +47,14 @@ def test_what_no_format_holds_is_refused_and_the_old_file_kept(tmp_path):
     with pytest.raises(hetbeam.Refusal, match="semidefinite"):
         hetbeam.export(NETWORK.with_uncertainty(0.01), path)
     assert path.read_text() == "old"
+
+
+def test_a_full_disk_is_one_message_and_keeps_the_old_file(tmp_path, monkeypatch):
+    def full(*arguments, **options):
+        raise OSError(28, "No space left on device")
+
+    (path := tmp_path / "model.lp").write_text("old")
+    monkeypatch.setattr("pyomo.environ.ConcreteModel.write", full)
+    with pytest.raises(hetbeam.InputError, match=r"model\.lp: .*No space left"):
+        hetbeam.export(hetbeam.generate(2, 1), path)
+    assert path.read_text() == "old"
