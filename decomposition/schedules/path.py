@@ -18,9 +18,10 @@ import numpy as np
 from hetbeam.decomposition.schedules.draws import Periods, draw_obstacle
 from hetbeam.decomposition.schedules.path_plans import Planner
 from hetbeam.decomposition.schedules.path_steps import backward, forward
-from hetbeam.decomposition.schedules.table import Focus, Table
+from hetbeam.decomposition.schedules.table import Table
 from hetbeam.decomposition.schedules.table_pricing import total_of
 from hetbeam.decomposition.schedules.table_rows import SOLVED, Rows, sums
+from hetbeam.decomposition.schedules.table_search import Focus, refine
 from hetbeam.problem.schedule import ScheduleProblem
 from hetbeam.run.schedule import ScheduleRun
 
@@ -66,7 +67,7 @@ class Search:
         self.planner = Planner(self.run, self.tables, self.wake_cost)
         self.nodes: list[Node] = []
         self.dropped = inf  # the least bound on the schedules that are in no node
-        self.next_report = 0
+        self.next_report = REPORT_PAIRS * len(problem.draws)
 
     @property
     def cutoff(self) -> float:
@@ -142,7 +143,7 @@ class Search:
             return
         rows, behind = node.rows, node.tolls
         for t, table in enumerate(self.tables):
-            focus = Focus(rows[t], behind + ahead[t], 0.0)
+            focus = Focus(rows[t], behind + ahead[t])
             ahead[t] = np.zeros(0)
             self._refine(node, table, focus)
             keys = focus.keys()
@@ -164,13 +165,9 @@ class Search:
         """On the way, report the bound and the best schedule at intervals that grow with the work."""
         least = focus.keys().min()
         node.bound = max(node.bound, least)
-        focus.margin = (
-            MARGIN
-            * abs(least + self.offset - self.run.problem.floor)
-            / len(self.tables)
-            * (len(self.tables) > 1)
-        )
-        for _ in table.refine(focus):
+        if len(self.tables) > 1:
+            focus.margin = MARGIN * abs(least + self.offset - self.run.problem.floor) / len(self.tables)
+        for _ in refine(table, focus):
             if self.run.at_limit():
                 break
             if (work := sum(table.work for table in self.tables)) >= self.next_report:

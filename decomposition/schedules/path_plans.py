@@ -7,8 +7,9 @@ from math import inf
 import numpy as np
 
 from hetbeam.decomposition.schedules.path_steps import best_among
-from hetbeam.decomposition.schedules.table import Focus, Table
+from hetbeam.decomposition.schedules.table import Table
 from hetbeam.decomposition.schedules.table_rows import PRICED, SOLVED, Rows, bits, code_of, lowest
+from hetbeam.decomposition.schedules.table_search import Focus
 from hetbeam.proof.schedule import SchedulePlan, linked
 from hetbeam.run.schedule import ScheduleRun
 

@@ -1,10 +1,10 @@
-"""One period: raise the bounds of its patterns until the best of them is known."""
+"""One period: the ways to raise the bounds of its patterns, by cuts, the kernel and the oracles."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from math import inf
+from typing import Any
 
 import numpy as np
 
@@ -14,24 +14,17 @@ from hetbeam.decomposition.schedules.table_pricing import ALL_CUTS, Pricing, She
 from hetbeam.decomposition.schedules.table_rows import (
     FAILED,
     OPEN,
-    PRICED,
     SOLVED,
     Rows,
     allowed_codes,
     bits,
     code_of,
-    lowest,
     sums,
 )
 from hetbeam.proof.outcome import Outcome
 from hetbeam.proof.verification import Plan
 
-FIRST_SHEET = 512  # patterns. Each further sheet has four times as many,
-SHEET_ENTRIES = 2**23  # up to this many patterns × (draws + stations)
-FIRST_BATCH, LARGEST_BATCH = 8, 128  # patterns that the kernel prices before the others see their cuts
-MANY_DRAWS = 4
-MOST_LEADERS = 64  # where costs are flat, the margin alone would hold too many patterns
-TIE = 0.1  # of the gap, shared among the periods: a pattern that can gain only so much is not solved
+SHEET_ENTRIES = 2**23  # patterns × (draws + stations)
 SOLVE_PAIRS = 30  # that the kernel prices in about the time of one draw's oracle, at least
 OVERSHOOT = 1e-9  # relative: an oracle that stops early must be past the limit whatever the rounding
 
@@ -43,32 +36,6 @@ class Verdict:
     bound: float
     cost: float = inf
     plans: tuple[Plan, ...] = ()
-
-
-@dataclass
-class Focus:
-    """A pattern's key is its bound plus `outside`. Only keys below the `limit` deserve work."""
-
-    rows: Rows
-    outside: np.ndarray  # the least that the other periods and all waking can cost beside each pattern
-    margin: float  # patterns this near to the best are priced too, since `outside` will change
-    cutoff: float = inf
-    leaders: np.ndarray = field(default_factory=lambda: np.zeros(0))  # the least keys of priced patterns
-    leader: int = -1  # the code of the first of them
-
-    def meet(self, places: np.ndarray) -> None:
-        keys = self.keys(places)
-        if keys.min(initial=inf) < self.leaders.min(initial=inf):
-            self.leader = int(self.rows.codes[places[keys.argmin()]])
-        self.leaders = np.sort(np.concatenate([self.leaders, keys]))[:MOST_LEADERS]
-
-    @property
-    def limit(self) -> float:
-        last = self.leaders[-1] if len(self.leaders) == MOST_LEADERS else inf
-        return min(self.leaders.min(initial=inf) + self.margin, last, self.cutoff)
-
-    def keys(self, places: np.ndarray | slice = slice(None)) -> np.ndarray:
-        return self.rows.bounds[places] + self.outside[places]
 
 
 class Table:
@@ -115,115 +82,41 @@ class Table:
         if place is not None:
             self.solve(rows, place)
         while len(unknown := np.flatnonzero(np.isneginf(rows.bounds) & (rows.stages == OPEN))):
-            for start in range(0, len(unknown), self._largest_sheet):  # some draw has no kernel
-                self.raise_by_cuts(rows, unknown[start : start + self._largest_sheet])
+            for start in range(0, len(unknown), self.largest_sheet):  # some draw has no kernel
+                self._raise_by_cuts(rows, unknown[start : start + self.largest_sheet])
             if self.run.at_limit():
                 break
             if len(unknown := unknown[np.isneginf(rows.bounds[unknown])]):
                 self.solve(rows, unknown[-1])
         return rows
 
-    def refine(self, focus: Focus) -> Iterator[None]:
-        """Work until the pattern of least key is solved, or past the cutoff. It yields between steps."""
-        rows, count, ledger = focus.rows, FIRST_BATCH, self.run.ledger
-        while True:
-            keys = focus.keys()
-            focus.cutoff, focus.leaders = ledger.cutoff - self.run.problem.program.offset, keys[:0]
-            focus.meet(np.flatnonzero((rows.stages == PRICED) | (rows.stages == SOLVED)))
-            yield from self._screen(focus, np.flatnonzero((rows.stages == OPEN) & (keys < focus.limit)))
-
-            keys, tie = focus.keys(), TIE * ledger.tolerance / len(self.run.problem.active)
-            best = min(keys.min(initial=inf, where=rows.stages == SOLVED) - tie, focus.cutoff)
-            rivals = lowest(keys, np.flatnonzero((rows.stages < SOLVED) & (keys < best)), count)
-            if not len(rivals):
-                return
-            lead = rivals[keys[rivals].argmin()]
-            if not self.is_exact:  # an oracle is slow, and its latest cuts may spare it this pattern
-                self.raise_by_cuts(rows, rivals)
-            if focus.keys(lead) > keys[lead]:
-                count = min(2 * count, self._largest_sheet)
-                continue
-            self.solve(rows, lead, best - focus.outside[lead])
-            count = max(FIRST_BATCH, count // 2)
-            yield
-
     # By cuts and the kernel
 
     @property
-    def _largest_sheet(self) -> int:
+    def largest_sheet(self) -> int:
         return SHEET_ENTRIES // (len(self.draws) + 2 * len(self.cost))
 
-    @property
-    def _least_batch(self) -> int:
-        return max(FIRST_BATCH, 4 * FIRST_BATCH // max(1, len(self.draws)))
-
-    def _sheet(self, rows: Rows, places: np.ndarray) -> Sheet:
+    def sheet(self, rows: Rows, places: np.ndarray) -> Sheet:
         return Sheet(self.cuts, places, bits(rows.codes[places], len(self.cost)))
 
-    def _enter(self, rows: Rows, sheet: Sheet) -> None:
+    def enter(self, rows: Rows, sheet: Sheet) -> None:
         bounds = sums(self.cost, rows.codes[sheet.places]) + total_of(sheet.values)
         rows.bounds[sheet.places] = np.maximum(rows.bounds[sheet.places], bounds)
 
-    def raise_by_cuts(self, rows: Rows, places: np.ndarray) -> np.ndarray:
+    def _raise_by_cuts(self, rows: Rows, places: np.ndarray) -> np.ndarray:
         """Apply every cut. Return the bounds on θ, as draws × places."""
-        sheet = self._sheet(rows, places)
+        sheet = self.sheet(rows, places)
         sheet.advance(ALL_CUTS)
-        self._enter(rows, sheet)
+        self.enter(rows, sheet)
         return sheet.values
 
-    def _screen(self, focus: Focus, places: np.ndarray) -> Iterator[None]:
-        """Price these patterns, or lift them past the limit."""
-        rows, batch = focus.rows, self._least_batch
-        for chosen in self._turns(focus, places):
-            sheet = self._sheet(rows, chosen[self._wanted(focus, chosen)])
-            self.steps += 1
-            while len(sheet.places):
-                if not sheet.advance():
-                    self._price(focus, sheet, min(batch, max(self._least_batch, len(sheet.places) // 8)))
-                    batch = min(2 * batch, LARGEST_BATCH)
-                self._enter(rows, sheet)
-                sheet.keep(self._wanted(focus, sheet.places))
-                yield
-
-    def _turns(self, focus: Focus, places: np.ndarray) -> Iterator[np.ndarray]:
-        """The places to screen next: least keys first.
-
-        With many draws, a low limit spares much work. So a sample comes before, and the neighbours of
-        each new best pattern come between.
-        """
-        size, explored, descends = FIRST_SHEET, -1, len(self.draws) >= MANY_DRAWS
-        if descends and len(places) > size:
-            yield self.pricing.rng.choice(places, FIRST_BATCH, replace=False)
-        while len(places):
-            while descends and len(places) > size and focus.leader != explored:
-                explored = focus.leader
-                yield focus.rows.near(explored, len(self.cost))
-            places = places[self._wanted(focus, places)]
-            yield places[lowest(focus.keys(places), np.arange(len(places)), size)]
-            if len(places) <= size:
-                return
-            size = min(4 * size, self._largest_sheet)
-
-    @staticmethod
-    def _wanted(focus: Focus, places: np.ndarray) -> np.ndarray:
-        keys = focus.keys(places)
-        return (focus.rows.stages[places] == OPEN) & (keys < focus.limit)
-
-    def _price(self, focus: Focus, sheet: Sheet, count: int) -> None:
-        """Half of a batch have the least keys, to lower the limit. The rest are random, for varied cuts."""
-        rows, chosen = focus.rows, np.arange(len(sheet.places))
-        if self.pricing.stacks and len(chosen) > count:
-            best = lowest(focus.keys(sheet.places), chosen, count // 2)
-            chosen = np.union1d(best, self.pricing.rng.choice(len(chosen), count // 2, replace=False))
+    def price(self, rows: Rows, sheet: Sheet, chosen: np.ndarray, enough: np.ndarray) -> None:
+        """Run the kernel on these patterns of a sheet, until their bounds are `enough`."""
         places, values = sheet.places[chosen], sheet.values[:, chosen]
         standing = sums(self.cost, rows.codes[places])
-        room = focus.limit - focus.outside[places] - standing
-        self.pricing.price(sheet.patterns.awake[chosen], values, room + OVERSHOOT * abs(room))
+        self.pricing.price(sheet.patterns.awake[chosen], values, _room(enough, standing))
         sheet.values[:, chosen] = values
         rows.bounds[places] = np.maximum(rows.bounds[places], standing + total_of(values))
-        priced = places[focus.keys(places) < focus.limit]
-        rows.stages[priced] = PRICED
-        focus.meet(priced)
         self.run.budget.iterations += 1
 
     # By the oracles
@@ -232,7 +125,7 @@ class Table:
         """Solve a pattern's draws in turn, until its bound is `enough` or time runs out."""
         code = int(rows.codes[place])
         if code not in self.verdicts:
-            bound = self._judge(code, self.raise_by_cuts(rows, np.array([place]))[:, 0], enough)
+            bound = self._judge(code, self._raise_by_cuts(rows, np.array([place]))[:, 0], enough)
             rows.bounds[place] = max(rows.bounds[place], bound)
         if verdict := self.verdicts.get(code):
             rows.bounds[place] = max(rows.bounds[place], verdict.bound)
@@ -240,7 +133,7 @@ class Table:
 
     def _judge(self, code: int, values: np.ndarray, enough: float) -> float:
         awake, outcomes = bits(code, len(self.cost)), []
-        room = enough + OVERSHOOT * abs(enough) - self.cost @ awake
+        room = _room(enough, self.cost @ awake)
         self.steps += 1
         self.run.budget.iterations += 1
         for number, draw in enumerate(self.draws):
@@ -273,3 +166,8 @@ class Table:
         for draw, outcome in zip(self.draws, outcomes, strict=False):
             if bound < inf and not outcome.plan:
                 ledger.faults = ledger.faults or [f"{draw.name}: {fault}" for fault in outcome.faults]
+
+
+def _room(enough: Any, standing: Any) -> Any:
+    """What the beams must cost for a pattern's bound to be `enough`."""
+    return enough + OVERSHOOT * abs(enough) - standing

@@ -15,7 +15,7 @@ from schedule_cases import all_patterns, assert_least, draw_powers, least_energy
 import hetbeam
 from hetbeam import Period, Schedule
 from hetbeam.decomposition.oracles.kernel import KernelOracle
-from hetbeam.decomposition.schedules import path, path_steps, table
+from hetbeam.decomposition.schedules import path, path_steps, table_search
 from hetbeam.decomposition.schedules.table_cuts import DrawCuts
 from hetbeam.decomposition.schedules.table_pricing import ALL_CUTS, Pricing, Sheet
 from hetbeam.problem.problem import Problem
@@ -30,7 +30,7 @@ CELLS = {"station_cells": ("a", "b", "a", "b"), "user_cells": ("b", "a", "a"), "
 def small_batches(monkeypatch):
     """With the usual sizes, one batch would price every pattern, and no cut would be put to use."""
     for name, value in {"FIRST_SHEET": 2, "FIRST_BATCH": 2, "LARGEST_BATCH": 2, "MANY_DRAWS": 2}.items():
-        monkeypatch.setattr(table, name, value)
+        monkeypatch.setattr(table_search, name, value)
 
 
 @pytest.mark.parametrize("pass_cost", [0, inf], ids=["by passes", "by pairs"])
@@ -219,12 +219,12 @@ def test_every_limit_leaves_a_plan_and_a_valid_bound():
 def test_ctrl_c_leaves_a_plan_and_a_valid_bound(after, monkeypatch):
     schedule, calls = small_schedule(1, (2, 0, 1)), count(1)
 
-    def refine(own, focus, working=table.Table.refine):
+    def refine(own, focus, working=path.refine):
         if next(calls) == after:
             raise KeyboardInterrupt
         return working(own, focus)
 
-    monkeypatch.setattr(table.Table, "refine", refine)
+    monkeypatch.setattr(path, "refine", refine)
     result = hetbeam.solve(schedule)
     assert result.status == "feasible" and "Interrupted." in result.notes
     assert result.bound - 1e-5 <= least_energy(schedule) <= result.objective + 1e-5
