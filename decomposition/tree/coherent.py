@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from hetbeam.decomposition.tree.compiled.dive import HEADROOM, dive
-from hetbeam.decomposition.tree.compiled.enumeration import make_sieve
 from hetbeam.decomposition.tree.compiled.moves import compile_moves, estimate_moves
 from hetbeam.decomposition.tree.compiled.node import make_stations
 from hetbeam.decomposition.tree.compiled.pricing import make_pricing
+from hetbeam.decomposition.tree.compiled.sieve import make_sieve
 from hetbeam.decomposition.tree.engine import FLOPS, Engine, Guess
 from hetbeam.decomposition.tree.rows import Rows
 from hetbeam.decomposition.tree.units import Units
@@ -30,11 +30,11 @@ class CoherentEngine(Engine):
         self.kernel = make_kernel(units.problem, units.receivers)
         self.stations = make_stations(problem, rows, units)
         self.pricing = make_pricing(units, problem.wake_cost)
-        self.sieve = make_sieve(problem, rows.group, units)
         self.size = size = len(problem.target) + len(units.owner)
         inversion_s = 24 * len(self.kernel.grams) * size**3 / FLOPS
         self.evaluation_s = 5e-6 + inversion_s + 12 * len(problem.channel) * size**2 / FLOPS
         self.pattern_s = 5e-5 + inversion_s
+        self.sieve = make_sieve(problem, rows.group, units, self.evaluation_s)
 
     @staticmethod
     def is_compiled() -> bool:

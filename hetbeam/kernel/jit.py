@@ -14,6 +14,8 @@ import numba
 
 from hetbeam.kernel.cache import DiskCache, interruptible
 
+_MARKS = (b"kernel.jit", b"numba", b"NamedTuple")  # of a file that compiled code may depend on
+
 # Without numba's runtime, compiled code counts no references and cannot allocate.
 _njit: Any = partial(numba.njit, nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
 
@@ -59,5 +61,5 @@ def is_cached(function: Any) -> bool:
 def _checksum(folder: Path) -> int:
     files = sorted(folder.glob("*.py")) + sorted(Path(__file__).parent.glob("*.py"))
     sources = [file.read_bytes() for file in files]
-    with_machine_code = [source for source in sources if b"kernel.jit" in source or b"numba" in source]
+    with_machine_code = [source for source in sources if any(mark in source for mark in _MARKS)]
     return zlib.crc32(numba.__version__.encode() + b"".join(with_machine_code))

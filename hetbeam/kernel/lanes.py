@@ -1,11 +1,13 @@
 """Vectors of eight doubles, or four complex numbers, for compiled code.
 
 Rows here are a few dozen numbers long, too short for loops that the compiler vectorises by itself.
-LLVM splits these vectors into whatever registers the processor has.
+LLVM splits these vectors into whatever registers the processor has. The four arithmetic operators work on
+them double by double, and either side may be a plain number.
 """
 
 from __future__ import annotations
 
+import operator
 from typing import Any
 
 import numpy as np
@@ -144,3 +146,30 @@ def conjugate(typing: Any, vector: Any) -> Any:
         return builder.fmul(args[0], _VECTOR([1.0, -1.0] * COMPLEXES))
 
     return _LANES(vector), build
+
+
+@intrinsic
+def root(typing: Any, vector: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.sqrt.v8f64"), args)
+
+    return _LANES(vector), build
+
+
+def _define(symbol: Any, instruction: str) -> None:
+    sides = [(_LANES, _LANES), (types.float64, _LANES), (_LANES, types.float64)]
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vectors = [value if value.type == _VECTOR else _spread(builder, value) for value in args]
+        return getattr(builder, instruction)(*vectors, flags=["contract"])
+
+    extending.type_callable(symbol)(lambda _: lambda left, right: _LANES if (left, right) in sides else None)
+    for kinds in sides:
+        extending.lower_builtin(symbol, *kinds)(build)
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")

@@ -46,6 +46,7 @@ class Kernel(NamedTuple):
     first_row: np.ndarray
     grams: np.ndarray  # G = Σₗ xₗHₗᴴHₗ, for each cell
     inverses: np.ndarray  # M = (diag(1/q) + G)⁻¹, for each cell
+    q: np.ndarray  # at which those were worked out
     leak: np.ndarray  # |Mᵢₖ|² at [k, i], with the M of user k's cell
     columns: np.ndarray
     system: np.ndarray
@@ -85,6 +86,7 @@ def make_kernel(problem: KernelProblem, receivers: np.ndarray | None = None) -> 
         first_row=np.zeros(len(cells) + 1, np.int64),
         grams=padded(square[0] * square[1], size, complex).reshape(square),
         inverses=padded(square[0] * square[1], size, complex).reshape(square),
+        q=np.zeros(size),
         leak=np.zeros((users, size)),
         columns=padded(size, 1, complex),
         system=padded(users, users + 1, float),
@@ -136,6 +138,8 @@ def _load_grams(kernel: Kernel, x: np.ndarray) -> None:
 @merged
 def _invert_all(kernel: Kernel, q: np.ndarray) -> bool:
     size = len(q)
+    for k in range(size):
+        kernel.q[k] = q[k]
     for cell in range(len(kernel.grams)):
         m, source = kernel.inverses[cell], kernel.grams[cell]
         for k in range(size):

@@ -10,9 +10,13 @@ from hypothesis import given
 from kernel_cases import assert_optimal, patterns, plain, random_problem, scattered, seeded, seeds
 
 from hetbeam.decomposition.tree import frontier
+from hetbeam.decomposition.tree.coherent import CoherentEngine
 from hetbeam.decomposition.tree.coverage import coverage_bounds
+from hetbeam.decomposition.tree.rows import make_rows
 from hetbeam.decomposition.tree.threads import search
+from hetbeam.decomposition.tree.units import make_units
 from hetbeam.kernel.pattern import solve_pattern
+from hetbeam.kernel.problem import PowerRows
 
 
 def run(problem, **options):
@@ -78,6 +82,39 @@ def test_the_sieve_never_loses_the_optimum_when_antennas_are_scarce(seed):
     costs = np.array([least_cost(problem, [a]) for a in patterns(7)])
     outcome = run(problem, gap=0, start=patterns(7)[np.argsort(costs)[1]])
     assert [outcome.objective, outcome.bound] == pytest.approx([costs.min()] * 2, rel=1e-8)
+
+
+@seeded(40)
+@given(seeds)
+def test_the_sieve_keeps_every_pattern_below_the_cutoff_at_any_target(seed):
+    rng = np.random.default_rng(seed)
+    problem = replace(random_problem(rng, 8, rng.integers(2, 9)), station_cell=np.zeros(8, int))
+    problem = replace(
+        problem,
+        channel=problem.channel * 10 ** rng.normal(0, 1, (1, len(problem.target))),
+        antennas=problem.antennas
+        if seed % 2
+        else np.diff(np.linspace(0, len(problem.channel), 9, dtype=int)),
+        target=problem.target * 10 ** rng.uniform(-1, 1.5),
+        cap=np.full(8, 1e9),
+        user_cell=0 * problem.user_cell,
+    )
+    rows, units = make_rows(problem, None, none := PowerRows.none(problem)), make_units(problem, none)
+    engine, counts = CoherentEngine(problem, rows, units), rows.matrix[: rows.group.max() + 1]
+    quota = counts @ (rng.random(8) < 0.6)
+    candidates = [a for a in patterns(8) if (counts @ a == quota).all()]
+    costs = np.array([least_cost(problem, [a]) for a in candidates])
+    cutoff = min(np.sort(costs)[:3].max() * (1 + 1e-7) + 1e-6, 1e6)
+
+    stack, size, leaves = engine.new_stack(96), 1, []
+    stack[0] = engine.first_record(np.zeros(8, bool), np.ones(8, bool))
+    root = engine.view(stack[0])
+    root.least[: len(quota)] = root.most[: len(quota)] = quota
+    while size:
+        size, is_leaf, *_ = engine.dive(stack, size, cutoff, np.inf, 10**6)
+        size -= is_leaf
+        leaves += [tuple(engine.view(stack[size]).state == 1)] if is_leaf else []
+    assert set(leaves) >= {tuple(a) for a, cost in zip(candidates, costs, strict=True) if cost < cutoff}
 
 
 def test_a_deep_sieve_finds_what_enumeration_finds():

@@ -6,14 +6,8 @@ import numpy as np
 
 from hetbeam.decomposition.tree.compiled.bounding import fix_by_reduced_cost, raise_bound
 from hetbeam.decomposition.tree.compiled.branching import branch, score_stations
-from hetbeam.decomposition.tree.compiled.enumeration import (
-    MAX_SURVIVORS,
-    Sieve,
-    find_survivors,
-    patterns_to_sieve,
-)
+from hetbeam.decomposition.tree.compiled.enumeration import find_survivors, patterns_to_sieve
 from hetbeam.decomposition.tree.compiled.node import (
-    AWAKE,
     BOUND,
     PATIENCE,
     RELAXED,
@@ -34,6 +28,7 @@ from hetbeam.decomposition.tree.compiled.pricing import (
 )
 from hetbeam.decomposition.tree.compiled.propagation import propagate
 from hetbeam.decomposition.tree.compiled.relaxation import aim, move
+from hetbeam.decomposition.tree.compiled.sieve import MAX_SURVIVORS, Sieve
 from hetbeam.kernel.jit import entry_point, merged
 from hetbeam.kernel.quick import Kernel, quick_cut
 
@@ -44,7 +39,6 @@ TOLERANCE = 0.15  # in log SINR. The bound's error is of the second order.
 LEAF_TOLERANCE = 1e-5
 LEAF_ERROR = 1e-3  # in a cap or a power row, at which a leaf is left to the exact solve
 NODE_OVERLOAD = 0.1  # of a power row, beyond which a node's relaxed cost says too little to stop at
-PATTERNS_PER_STEP = 700.0  # sieving these takes about as long as one evaluation
 
 
 @entry_point
@@ -73,10 +67,10 @@ def dive(
             size, nodes = size - 1, nodes + 1
             continue
         relaxed = node.head[RELAXED] > 0
-        patterns = patterns_to_sieve(sieve, stations, node)
+        patterns = patterns_to_sieve(sieve, stations, node, cutoff)
         if patterns:
-            work += 1 + patterns / PATTERNS_PER_STEP
-            survivors = find_survivors(sieve, stations, node, cutoff)
+            survivors, sieved = find_survivors(sieve, stations, node, patterns, cutoff)
+            work += sieved
             if survivors >= 0:
                 _push_survivors(sieve, stations, stack, size - 1, survivors)
                 size, nodes, closed = size - 1 + survivors, nodes + 1, min(closed, cutoff)
@@ -158,10 +152,9 @@ def _rescale(stations: Stations, node: Node, c: float, total: float) -> tuple[fl
 
 @merged
 def _push_survivors(sieve: Sieve, stations: Stations, stack: np.ndarray, top: int, survivors: int) -> None:
-    """Replace the top node by one leaf for each survivor. Propagation puts the other stations to sleep."""
+    """Replace the top node by one leaf for each survivor."""
     for number in range(survivors - 1, -1, -1):
         copy_as_child(stack, top, top + number)
-        leaf, depth = unpack(stack[top + number], stations), 0
-        while sieve.survivors[number, depth] >= 0:
-            leaf.state[sieve.survivors[number, depth]] = AWAKE
-            depth += 1
+        leaf = unpack(stack[top + number], stations)
+        for l in range(len(leaf.state)):
+            leaf.state[l] = sieve.survivors[number, l]

@@ -1,293 +1,228 @@
-"""Sieve every completion of a node, by updates of low rank, when antennas are as scarce as can be.
+"""Sieve every completion of a small node, by a bound that takes nanoseconds for each.
 
-If ρ = 1 − Σₖ 1/(1 + γₖ) is positive, then θ ≥ tr(ΩG⁻¹), with Ω = ρ diag(1 + γ) and G = Σₗ aₗHₗᴴHₗ/priceₗ.
-Scale the channel to F = √κ X^½HΩ^−½ and let M = (I + FᴴF)⁻¹ over the awake antennas: θ ≥ κ tr M.
-One more antenna lowers tr M by Uₐₐ/(1 + Tₐₐ) < 1, where T = FMFᴴ and U = FM²Fᴴ, and changes T and U
-by terms of low rank. So a pattern is hopeless once tr M, less its antennas still to come, is too high.
+Let q be a pattern's uplink powers, so that θ = Σq, and let eₖ = 1/(1 + γₖ). At the powers min(q, p), user
+k's SINR is at least γₖ min(1, pₖ/qₖ), since the others only got quieter. So its mean square error is at
+most eₖ + sₖqₖ/pₖ, with sₖ = (1 − √eₖ)²/γₖ. The errors add up to a trace that falls with every power.
+Take p = κs, for any κ > 0:
+
+    θ ≥ κ (tr M − Σe),    M = (I + FᴴF)⁻¹,    F = X^½ H diag(p)^½ on the awake antennas.
+
+`traces.py` follows tr M as stations wake, and limits what the rest can take from it. The patterns that
+pass go to `screen.py`, and the few that pass there become leaves.
 """
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from hetbeam.decomposition.tree.compiled.node import AWAKE, FREE, RELAXED, STEPS, Node, Stations
-from hetbeam.decomposition.tree.units import Units
-from hetbeam.kernel.dense import trace_of_quotient
+from hetbeam.decomposition.tree.compiled.node import AWAKE, BOUND, FREE, RELAXED, STEPS, Node, Stations
+from hetbeam.decomposition.tree.compiled.screen import screen_patterns
+from hetbeam.decomposition.tree.compiled.sieve import MAX_SURVIVORS, Sieve
+from hetbeam.decomposition.tree.compiled.traces import start_traces, wake_pair
 from hetbeam.kernel.jit import compiled, inlined, merged
-from hetbeam.kernel.lanes import COMPLEXES, add_scaled, item, load, padded, store
-from hetbeam.kernel.problem import KernelProblem
+from hetbeam.kernel.lanes import REALS, item
 
-MAX_ANTENNAS = 256
-MAX_DEPTH = 12
-MAX_SURVIVORS = 32
-SPARE_ANTENNAS = 2  # beyond the users' number, the relaxation is the better bound
-# The most completions that are worth a sieve: before the node's relaxation is tried, and after. The
-# second row is for nodes with more antennas than users, where the sieve is looser.
-REACH = np.array([[3e3, 1e5], [250.0, 2500.0]])
-SHARPNESS = 50.0  # κ over the amplifier power that the cutoff leaves
-
-
-class Sieve(NamedTuple):
-    """The scaled channel, and one thread's scratch space. A slot is a station's place in T and U."""
-
-    users: int
-    cost: np.ndarray  # of waking
-    most_draw: np.ndarray  # of each station's amplifiers
-    most_power: float  # of all amplifiers together
-    products: np.ndarray  # FFᴴ/κ; empty where the bound does not apply
-    first_antenna: np.ndarray
-    widest: np.ndarray  # the most antennas of a station, in each group
-    quota: np.ndarray  # the stations that each group has still to wake
-    t: np.ndarray  # upper triangles, depth under depth
-    u: np.ndarray
-    blocks: np.ndarray
-    station: np.ndarray  # of each slot
-    first_row: np.ndarray  # of each slot
-    antenna: np.ndarray  # of each row
-    candidates: np.ndarray  # slots, at each depth
-    cursor: np.ndarray  # at each depth: the candidates tried, and their number
-    totals: np.ndarray  # at each depth: tr M less the antennas to come, and θ's limits by cost and by caps
-    survivors: np.ndarray  # the stations that each adds, ended by −1
-
-
-def make_sieve(problem: KernelProblem, group: np.ndarray, units: Units) -> Sieve:
-    rho = 1 - np.sum(1 / (1 + problem.target)) - 1e-12
-    applies = rho > 0.05 and len(problem.channel) <= MAX_ANTENNAS and np.ptp(problem.user_cell) == 0
-    size = len(problem.channel) if applies else 0
-    products = np.zeros((0, 0), complex)
-    if applies:
-        weight = (problem.cap > 0) * (problem.station_cell == problem.user_cell[0]) / problem.price
-        scale = np.repeat(weight, problem.antennas)[:, None] / (rho * (1 + problem.target))
-        scaled = np.sqrt(scale) * problem.channel
-        products = np.ascontiguousarray(scaled @ scaled.conj().T, complex)
-    widest = np.zeros(group.max() + 1, np.int64)
-    np.maximum.at(widest, group, problem.antennas)
-    block = min(size, widest.max())
-    return Sieve(
-        users=len(problem.target),
-        cost=np.array(problem.wake_cost, float),
-        most_draw=units.most_draw,
-        most_power=units.most_power,
-        products=products,
-        first_antenna=np.append(0, np.cumsum(problem.antennas)).astype(np.int64),
-        widest=widest,
-        quota=np.zeros_like(widest),
-        t=padded(MAX_DEPTH * size, size, complex),
-        u=padded(MAX_DEPTH * size, size, complex),
-        blocks=np.zeros((2, block, block), complex),
-        station=np.zeros(size, np.int64),
-        first_row=np.zeros(size + 1, np.int64),
-        antenna=np.zeros(size, np.int64),
-        candidates=np.zeros((MAX_DEPTH, size), np.int64),
-        cursor=np.zeros((MAX_DEPTH, 2), np.int64),
-        totals=np.zeros((MAX_DEPTH, 3)),
-        survivors=np.zeros((MAX_SURVIVORS, MAX_DEPTH + 1), np.int64),
-    )
+MAX_WORK = 6000.0  # evaluations, after which a sieve gives up
+SHARPNESS = 0.9  # κ over the amplifier power that the cutoff leaves
+# The work that a sieve may be expected to take, in evaluations: before the node's relaxation is tried,
+# the more for each θ by which that bound falls short, and the most.
+REACH, REACH_PER_SHORTFALL, LONGEST_REACH = 8.0, 20.0, 300.0
 
 
 @merged
-def patterns_to_sieve(sieve: Sieve, stations: Stations, node: Node) -> float:
+def patterns_to_sieve(sieve: Sieve, stations: Stations, node: Node, cutoff: float) -> float:
     """The number of the node's completions, or 0 if they are better left to the tree."""
-    if not len(sieve.products):
+    if not len(sieve.first_pair) or (node.head[STEPS] and not node.head[RELAXED]):
         return 0.0
-    patterns, depth, antennas = 1.0, 0, 0
+    patterns, count, levels = 1.0, 0, 0
     for group in range(len(sieve.quota)):
         if node.least[group] < node.most[group]:
             return 0.0
         sieve.quota[group] = quota = int(node.most[group]) - stations.counts[group, 1]
         for chosen in range(quota):
             patterns *= (stations.counts[group, 2] - chosen) / (chosen + 1)
-        depth += quota
-        antennas += quota * sieve.widest[group]
-    for l in range(len(node.state)):
-        antennas += (node.state[l] == AWAKE) * (sieve.first_antenna[l + 1] - sieve.first_antenna[l])
-    fits = 0 < depth <= MAX_DEPTH and antennas <= sieve.users + SPARE_ANTENNAS
-    is_due = node.head[RELAXED] > 0 or node.head[STEPS] == 0
-    reach = REACH[int(antennas > sieve.users), int(node.head[RELAXED])]
-    return patterns if fits and is_due and patterns <= reach else 0.0
+        count += int(node.most[group])
+        levels += int(node.most[group]) * ((sieve.widest[group] + 1) // 2)
+    reach = REACH
+    if node.head[RELAXED]:
+        power = 0.0
+        for k in range(len(sieve.screen.target)):
+            power += node.q[k]
+        reach = min(LONGEST_REACH, REACH + REACH_PER_SHORTFALL * (cutoff - node.head[BOUND]) / power)
+    is_quick = patterns * sieve.effort[count, 0] <= reach * sieve.effort[count, 1]
+    return patterns if is_quick and patterns > 1 and levels < len(sieve.totals) else 0.0
 
 
 @compiled
-def find_survivors(sieve: Sieve, stations: Stations, node: Node, cutoff: float) -> int:
-    """List the completions that may cost less than `cutoff`. Returns their number, or −1 for too many."""
-    awake, slots = _fill_slots(sieve, node)
-    picks, to_come, cheapest, budget = 0, 0, np.inf, cutoff
+def find_survivors(
+    sieve: Sieve, stations: Stations, node: Node, patterns: float, cutoff: float
+) -> tuple[int, float]:
+    """List the completions that may cost less than `cutoff`. Returns their number, or −1, and the work."""
+    awake, slots = _fill_slots(sieve, stations, node)
+    picks = to_come = 0
     for group in range(len(sieve.quota)):
         picks += sieve.quota[group]
         to_come += sieve.quota[group] * sieve.widest[group]
+    paid = drawn = most_draw = 0.0
+    cheapest, dearest = np.inf, -np.inf
     for slot in range(slots):
-        cost = sieve.cost[sieve.station[slot]]
-        budget, cheapest = (budget - cost, cheapest) if slot < awake else (budget, min(cheapest, cost))
-    budget -= picks * cheapest
-    sieve.totals[:, 2] = capped = (1 + 1e-9) * _capped_power(sieve, awake, slots, picks)
-    if min(budget, capped) <= 0:
-        return 0
-    kappa = SHARPNESS * min(budget, capped)
-    rounding = _load_products(sieve, slots, kappa)
-    if not rounding < 0.5 / SHARPNESS:
-        return -1
+        cost, draw = sieve.cost[sieve.slots[0, slot]], sieve.most_draw[sieve.slots[0, slot]]
+        if slot < awake:
+            paid, drawn = paid + cost, drawn + draw
+        else:
+            cheapest, dearest, most_draw = min(cheapest, cost), max(dearest, cost), max(most_draw, draw)
+    capped = (1 + 1e-9) * min(drawn + picks * most_draw, sieve.most_power)
+    budget = min(cutoff - paid - picks * cheapest, capped)
+    if budget <= 0:
+        return 0, 0.0
+    kappa = SHARPNESS * budget
+    rounding = start_traces(sieve.traces, sieve.slots[2, slots], kappa)
+    if not rounding < 0.1:
+        return -1, 1.0
     for slot in range(slots):
+        sieve.prices[0, slot] = sieve.cost[sieve.slots[0, slot]] + kappa * sieve.widest[sieve.slots[1, slot]]
         sieve.candidates[0, slot] = slot
-    trace, top = float(sieve.users), np.int64(0)  # a literal 0 would compile the callees twice
-    for slot in range(awake):
-        trace -= _wake(sieve, top, top, slot, slots, top > 0)
-    sieve.totals[0, 0], sieve.totals[0, 1] = trace - to_come - rounding, budget
-    _shortlist(sieve, stations, top, top, awake, slots, kappa, cheapest)
-    return _walk(sieve, stations, picks, kappa, cheapest)
+    trace = sieve.load - to_come - rounding
+    for place in range(sieve.slots[2, awake]):
+        trace -= wake_pair(sieve.traces, place, place, sieve.slots[2, slots])
+    sieve.totals[0] = kappa * trace - 1e-14 * slots * (abs(paid) + max(dearest, -cheapest))
+    sieve.cursor[0, 2] = sieve.slots[2, awake]
+    limit = min(cutoff - paid, picks * dearest + capped)  # on θ and the costs of the stations picked
+    found, work = _walk(sieve, awake, slots, picks, kappa, limit, cutoff)
+    effort = sieve.effort[awake + picks]
+    effort[0] = 0.9 * effort[0] + (work + 3 * found if found >= 0 else 2 * work + 3 * MAX_SURVIVORS)
+    effort[1] = 0.9 * effort[1] + patterns
+    return found, 1 + work
 
 
 @merged
-def _fill_slots(sieve: Sieve, node: Node) -> tuple[int, int]:
+def _fill_slots(sieve: Sieve, stations: Stations, node: Node) -> tuple[int, int]:
     """The awake stations and then the free ones, most useful first. Returns where each kind ends."""
+    station = sieve.slots[0]
     slots: Any = np.int64(0)  # a literal 0 would compile what it is passed to twice
     for l in range(len(node.state)):
         if node.state[l] == AWAKE:
-            sieve.station[slots] = l
+            station[slots] = l
             slots += 1
     awake = slots
     for l in range(len(node.state)):
         if node.state[l] == FREE:
             slot = slots
-            while slot > awake and node.pull[sieve.station[slot - 1]] < node.pull[l]:
-                sieve.station[slot] = sieve.station[slot - 1]
+            while slot > awake and node.a[station[slot - 1]] < node.a[l]:
+                station[slot] = station[slot - 1]
                 slot -= 1
-            sieve.station[slot] = l
+            station[slot] = l
             slots += 1
-    row = 0
+    place = 0
     for slot in range(slots):
-        l = sieve.station[slot]
-        for antenna in range(sieve.first_antenna[l], sieve.first_antenna[l + 1]):
-            sieve.antenna[row] = antenna
-            row += 1
-        sieve.first_row[slot + 1] = row
+        for pair in range(sieve.first_pair[station[slot]], sieve.first_pair[station[slot] + 1]):
+            sieve.traces.pair[place] = pair
+            place += 1
+        sieve.slots[1, slot], sieve.slots[2, slot + 1] = stations.group[station[slot]], place
     return awake, slots
 
 
 @merged
-def _capped_power(sieve: Sieve, awake: int, slots: int, picks: int) -> float:
-    """The most that a completion's amplifiers can draw."""
-    total = largest = 0.0
-    for slot in range(slots):
-        power = sieve.most_draw[sieve.station[slot]]
-        total, largest = (total + power, largest) if slot < awake else (total, max(largest, power))
-    return min(total + picks * largest, sieve.most_power)
-
-
-@merged
-def _load_products(sieve: Sieve, slots: int, kappa: float) -> float:
-    """T = U = FFᴴ, for M = I. Returns an allowance for the rounding in tr M."""
-    rows, total = sieve.first_row[slots], 0.0
-    for i in range(rows):
-        for j in range(i & -COMPLEXES, rows):
-            sieve.t[i, j] = sieve.u[i, j] = kappa * item(sieve.products, sieve.antenna[i], sieve.antenna[j])
-        total += sieve.t[i, i].real
-    return 1e-9 + 4e-15 * total
-
-
-@merged
-def _walk(sieve: Sieve, stations: Stations, picks: int, kappa: float, cheapest: float) -> int:
+def _walk(
+    sieve: Sieve, awake: int, slots: int, picks: int, kappa: float, limit: float, cutoff: float
+) -> tuple[int, float]:
     """Depth first through the shortlists, each station followed only by later ones."""
-    cursor, totals, depth, found = sieve.cursor, sieve.totals, np.int64(0), 0
-    while depth >= 0:
-        tried, count = cursor[depth, 0], cursor[depth, 1]
-        if count - tried < picks - depth:
+    cursor, depth, found, queued, work = sieve.cursor, np.int64(0), np.int64(0), np.int64(0), 0.0
+    _shortlist(sieve, depth, depth, awake, slots, picks - 1, kappa, limit)
+    while depth >= 0 or queued:
+        if queued == REALS or depth < 0:
+            found, rounds = _empty_queue(sieve, queued, found)
+            queued, work = 0, work + rounds * sieve.round_work
+            if found < 0 or work > MAX_WORK:
+                return -1, work
+            continue
+        tried, count = item(cursor, depth, 0), item(cursor, depth, 1)
+        while tried < count and item(sieve.bounds, depth, tried) >= limit:
+            tried += 1
+        if tried == count:
             depth -= 1
             if depth >= 0:
-                sieve.quota[stations.group[_picked(sieve, depth)]] += 1
+                sieve.quota[item(sieve.slots, 1, _picked(sieve, depth))] += 1
             continue
-        cursor[depth, 0] += 1
+        cursor[depth, 0] = tried + 1
         if depth == picks - 1:
-            if found == MAX_SURVIVORS:
-                return -1
-            for level in range(picks):
-                sieve.survivors[found, level] = _picked(sieve, level)
-            sieve.survivors[found, picks] = -1
-            found += 1
+            queued += _enqueue(sieve, queued, awake, picks, cutoff)
             continue
-        l = _picked(sieve, depth)
-        sieve.quota[stations.group[l]] -= 1
-        drop = _wake(sieve, depth, depth + 1, tried, count, depth == picks - 2)
-        totals[depth + 1, 0] = totals[depth, 0] - drop + sieve.widest[stations.group[l]]
-        totals[depth + 1, 1] = totals[depth, 1] - sieve.cost[l] + cheapest
-        _shortlist(sieve, stations, depth, depth + 1, tried + 1, count, kappa, cheapest)
+        slot, level, drop = _picked(sieve, depth), item(cursor, depth, 2), 0.0
+        end = item(sieve.slots, 2, item(sieve.candidates, depth, count - 1) + 1)
+        for place in range(item(sieve.slots, 2, slot), item(sieve.slots, 2, slot + 1)):
+            drop += wake_pair(sieve.traces, level, place, end)
+            level, work = level + 1, work + sieve.pair_work
+        sieve.quota[item(sieve.slots, 1, slot)] -= 1
+        sieve.totals[depth + 1] = sieve.totals[depth] + item(sieve.prices, 0, slot) - kappa * drop
+        cursor[depth + 1, 2] = level
+        _shortlist(sieve, depth, depth + 1, tried + 1, count, picks - depth - 2, kappa, limit)
         depth += 1
-    return found
+    return found, work
 
 
-@merged
+@inlined
 def _picked(sieve: Sieve, depth: int) -> int:
-    return sieve.station[sieve.candidates[depth, sieve.cursor[depth, 0] - 1]]
+    return item(sieve.candidates, depth, item(sieve.cursor, depth, 0) - 1)
 
 
 @inlined
 def _shortlist(
-    sieve: Sieve,
-    stations: Stations,
-    source: int,
-    depth: int,
-    first: int,
-    last: int,
-    kappa: float,
-    cheapest: float,
+    sieve: Sieve, source: int, depth: int, first: int, last: int, others: int, kappa: float, limit: float
 ) -> None:
-    """Keep, of the candidates at depth `source`, those that can still be part of a good pattern."""
-    kept, top = 0, depth * len(sieve.products)
-    for index in range(first, last):
+    """Keep those candidates of depth `source` that can, with so many `others`, be part of a good pattern."""
+    prices, drops, smallest, total = sieve.prices, sieve.traces.drops, sieve.smallest, sieve.totals[depth]
+    for rank in range(others):
+        smallest[rank] = np.inf
+    rest = np.inf if others else 0.0  # the least that `others` of the later candidates add
+    for index in range(last - 1, first - 1, -1):
         slot = item(sieve.candidates, source, index)
-        l = sieve.station[slot]
-        group = stations.group[l]
-        trace = sieve.totals[depth, 0] - _trace_drop(sieve, top, slot) + sieve.widest[group]
-        limit = min(sieve.totals[depth, 1] - sieve.cost[l] + cheapest, sieve.totals[depth, 2])
-        hopeless = kappa * max(trace, 0.0) >= limit
-        sieve.candidates[depth, kept] = slot
-        kept += (sieve.quota[group] > 0) & (not hopeless)
+        place = item(sieve.slots, 2, slot)
+        price = item(prices, 0, slot) if sieve.quota[np.uint64(item(sieve.slots, 1, slot))] else np.inf
+        for later in range(place + 1, item(sieve.slots, 2, slot + 1)):
+            price -= kappa * item(drops, 1, later)
+        prices[1, np.uint64(index)] = bound = total + price - kappa * item(drops, 0, place)
+        prices[2, np.uint64(index)] = bound + rest
+        least, rest = price - kappa * item(drops, 1, place), 0.0
+        for rank in range(np.uint64(others)):
+            smallest[rank], least = min(smallest[rank], least), max(smallest[rank], least)
+            rest += smallest[rank]
+    kept = np.uint64(0)
+    for index in range(first, last):
+        sieve.candidates[depth, kept] = item(sieve.candidates, source, index)
+        sieve.bounds[depth, kept] = item(prices, 2, index)
+        kept += np.uint64(not item(prices, 1, index) + rest >= limit)
     sieve.cursor[depth, 0], sieve.cursor[depth, 1] = 0, kept
 
 
 @merged
-def _trace_drop(sieve: Sieve, top: int, slot: int) -> float:
-    """tr((I + T)⁻¹U) on one station's block: what waking it takes from tr M."""
-    t, u, a = sieve.t, sieve.u, sieve.first_row[slot]
-    size, row = sieve.first_row[slot + 1] - a, top + a
-    if size == 2:
-        t00, t01, t11 = 1 + item(t, row, a).real, item(t, row, a + 1), 1 + item(t, row + 1, a + 1).real
-        u00, u01, u11 = item(u, row, a).real, item(u, row, a + 1), item(u, row + 1, a + 1).real
-        cross = t01.real * u01.real + t01.imag * u01.imag
-        return (u00 * t11 + u11 * t00 - 2 * cross) / (t00 * t11 - t01.real * t01.real - t01.imag * t01.imag)
-    for i in range(size):
-        for j in range(i, size):
-            sieve.blocks[0, i, j], sieve.blocks[1, i, j] = item(t, row + i, a + j), item(u, row + i, a + j)
-        sieve.blocks[0, i, i] += 1
-    return trace_of_quotient(sieve.blocks[0], sieve.blocks[1], size)
+def _enqueue(sieve: Sieve, lane: int, awake: int, picks: int, cutoff: float) -> bool:
+    """Put the pattern just picked in a lane of the screen, unless it leaves nothing for the amplifiers."""
+    screen, budget, drawn = sieve.screen, cutoff, 0.0
+    for l in range(len(screen.awake)):
+        screen.awake[l, lane] = 0
+    for index in range(awake + picks):
+        l = item(sieve.slots, 0, index if index < awake else _picked(sieve, index - awake))
+        screen.awake[l, lane] = 1
+        budget, drawn = budget - sieve.cost[l], drawn + sieve.most_draw[l]
+    screen.budget[0, lane] = min(budget, (1 + 1e-9) * min(drawn, sieve.most_power))
+    return screen.budget[0, lane] > 0
 
 
-@inlined
-def _wake(sieve: Sieve, depth: int, deeper: int, index: int, count: int, blocks_only: bool) -> float:
-    """Wake a candidate: write T and U of the later candidates at depth `deeper`. Returns the drop in tr M."""
-    t, u, first_row = sieve.t, sieve.u, sieve.first_row
-    source, goal = depth * len(sieve.products), deeper * len(sieve.products)
-    slot, end = (
-        item(sieve.candidates, depth, index),
-        first_row[item(sieve.candidates, depth, count - 1) + 1],
-    )
-    drop = 0.0
-    for a in range(first_row[slot], first_row[slot + 1]):
-        pivot = source + a
-        scale, own = 1 / (1 + item(t, pivot, a).real), item(u, pivot, a).real
-        drop += scale * own
-        for later in range(index, count):
-            other = item(sieve.candidates, depth, later)
-            stop = first_row[other + 1] if blocks_only and later > index else end
-            for i in range(max(a + 1, first_row[other]), first_row[other + 1]):
-                ta, ua = item(t, pivot, i), item(u, pivot, i)
-                alpha = complex(-scale * ta.real, scale * ta.imag)
-                beta = complex(-scale * (ua.real + alpha.real * own), scale * (ua.imag - alpha.imag * own))
-                for j in range(i & -COMPLEXES, stop, COMPLEXES):
-                    along = load(t, pivot, j)
-                    updated = add_scaled(load(u, source + i, j), alpha, load(u, pivot, j))
-                    store(u, goal + i, j, add_scaled(updated, beta, along))
-                    store(t, goal + i, j, add_scaled(load(t, source + i, j), alpha, along))
-        source = goal
-    return drop
+@merged
+def _empty_queue(sieve: Sieve, queued: int, found: int) -> tuple[int, int]:
+    """Returns the number of survivors so far, or −1 for too many, and the screen's rounds."""
+    screen = sieve.screen
+    for lane in range(queued, REALS):
+        screen.budget[0, lane] = 0
+    rounds = screen_patterns(screen)
+    for lane in range(queued):
+        if screen.budget[0, lane]:
+            if found == MAX_SURVIVORS:
+                return -1, rounds
+            for l in range(len(screen.awake)):
+                sieve.survivors[found, l] = screen.awake[l, lane]
+            found += 1
+    return found, rounds
