@@ -17,6 +17,7 @@ from hetbeam import Period, Schedule
 from hetbeam.decomposition.oracles.kernel import KernelOracle
 from hetbeam.decomposition.schedules import path, path_steps, table_search
 from hetbeam.decomposition.schedules.table_cuts import DrawCuts
+from hetbeam.decomposition.schedules.table_kernel import Stack
 from hetbeam.decomposition.schedules.table_pricing import ALL_CUTS, Pricing, Sheet
 from hetbeam.problem.problem import Problem
 from hetbeam.problem.schedule import ScheduleProblem
@@ -202,6 +203,18 @@ def test_a_pattern_whose_oracle_fails_keeps_its_bound(monkeypatch):
     assert result.bound == pytest.approx(best, rel=1e-4) and result.bound <= best + 1e-5
     second = least_energy(schedule, allowed=lambda active, _: (active[0] != broken).any())
     assert result.objective == pytest.approx(second, rel=1e-4)
+
+
+def test_numerical_failure_everywhere_is_not_infeasibility(monkeypatch):
+    def singular(*_):
+        raise np.linalg.LinAlgError
+
+    monkeypatch.setattr(Stack, "_inverse", singular)
+    monkeypatch.setattr(KernelOracle, "solve", lambda *_: Outcome(Certificate.none(3), faults=["no beams"]))
+    schedule = small_schedule(1, (2, 0, 1))
+    result = hetbeam.solve(schedule)
+    assert result.status != "infeasible" and result.objective is None
+    assert result.bound <= least_energy(schedule)
 
 
 def test_every_limit_leaves_a_plan_and_a_valid_bound():
