@@ -1,16 +1,13 @@
-"""hetbeam beside general solvers, on the textbook model and ours, and the cost of starting the command."""
+"""hetbeam beside general solvers, on the textbook model and ours."""
 
 from __future__ import annotations
 
-import os
-import subprocess
-import sys
-import tempfile
 import time
 from statistics import median
 from typing import Any
 
 from common import Table, case, seconds, timed, warm_up
+from start_up import first_and_again
 from textbook import solve_textbook
 
 import hetbeam
@@ -57,7 +54,9 @@ def gurobi() -> Table:
         result, ours = hetbeam.solve(network), median(_processor_timed(network)[1] for _ in range(7))
         row = {"Network": f"`{name}`", "`solve()`": seconds(ours)}
         row["Textbook model"] = _on_the_textbook_model(result, "gurobi", [ours])
-        rows.append(row | {"Our model": _on_our_model(network, "gurobi", ours)})
+        again = first_and_again(network)[1]
+        row["Solving again"] = f"{1e3 * again:.1f} ms"
+        rows.append(row | {"Our model (× first, × again)": _on_our_model(network, "gurobi", ours, again)})
     return rows
 
 
@@ -79,7 +78,7 @@ def _processor_timed(network: hetbeam.Network, **arguments: Any) -> tuple[hetbea
     return result, time.process_time() - started
 
 
-def _on_our_model(network: hetbeam.Network, solver: str, ours: float) -> str:
+def _on_our_model(network: hetbeam.Network, solver: str, *ours: float) -> str:
     """The solver's own share of the processor time, with no building, polish or audit."""
     try:
         result, spent = _processor_timed(network, solver=solver, time_limit=LIMIT_S)
@@ -90,22 +89,5 @@ def _on_our_model(network: hetbeam.Network, solver: str, ours: float) -> str:
     if record.status != "optimal":
         return f"{'no proof' if record.verified_objective else 'no plan'} in {LIMIT_S} s"
     verdict = "" if record.verdict == "confirmed" else f", {record.verdict}"
-    return f"{seconds(own)} ({own / ours:.0f}×){verdict}"
-
-
-def command() -> Table:
-    def run(*arguments: str, **environment: str) -> float:
-        started = time.perf_counter()
-        call = [sys.executable, "-m", "hetbeam", *arguments]
-        subprocess.run(call, check=True, capture_output=True, env=os.environ | environment)
-        return time.perf_counter() - started
-
-    with tempfile.TemporaryDirectory() as cache:
-        first = run("solve", NUMBA_CACHE_DIR=cache)
-        again = median(run("solve", NUMBA_CACHE_DIR=cache) for _ in range(5))
-    times = {
-        "`hetbeam --help`": median(run("--help") for _ in range(5)),
-        "`hetbeam solve`, the first time": first,
-        "`hetbeam solve`, once compiled": again,
-    }
-    return [{"Command": name, "Time": seconds(value)} for name, value in times.items()]
+    ratios = ", ".join(f"{own / reference:.0f}×" for reference in ours)
+    return f"{seconds(own)} ({ratios}){verdict}"

@@ -21,6 +21,7 @@ import reading
 import robust
 import scale
 import schedules
+import start_up
 import sweeps
 from common import Table
 
@@ -33,7 +34,8 @@ TABLES = {
         for f in (
             peers.peers,
             peers.own_model,
-            peers.command,
+            start_up.command,
+            start_up.solving_again,
             scale.sizes,
             scale.unequal,
             scale.threads,

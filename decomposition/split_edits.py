@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
+from hetbeam.conic.assembly import bounds_of
 from hetbeam.conic.cones import slack
 from hetbeam.conic.expressions import evaluate
 from hetbeam.conic.program import Program, name_of
-from hetbeam.conic.reading import bounds_of, objective_of, read
+from hetbeam.conic.reading import objective_of, read
 from hetbeam.errors import InputError, Refusal
 from hetbeam.models import build_master, build_subproblem
 from hetbeam.problem import model_files

@@ -113,7 +113,7 @@ class Dive:
         user = options.group[of_users]
         listens = options.listens[of_users] & problem.open_entries(box)[:, options.antennas][user]
         target = np.maximum(options.target[of_users], problem.targets(box)[user])
-        return Uplink(self.channel, user, target, np.ascontiguousarray(listens))
+        return Uplink(self.channel, user, target, listens)
 
     def _split(self, alive: np.ndarray, bounds: np.ndarray, q: np.ndarray) -> list[Node]:
         """Branch on one binary, and return the better child last."""

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import time
-
 from hetbeam.conic.program import name_of
+from hetbeam.decomposition.binaries.judging import ModelJudge
 from hetbeam.decomposition.binaries.reading import Reading
+from hetbeam.decomposition.binaries.search import BinarySearch
 from hetbeam.decomposition.edited.relaxation import NotRelaxed
 from hetbeam.decomposition.oracles.choice import cut_obstacle, open_oracle
 from hetbeam.decomposition.tree.method import compile_once
@@ -34,11 +34,6 @@ def binaries_obstacle(problem: Problem) -> str | None:
 
 def search_binaries(run: Run) -> None:
     """It may raise `NotRelaxed`, before any search."""
-    # numba takes a while to import
-    from hetbeam.decomposition.binaries.gains import compile_gains
-    from hetbeam.decomposition.binaries.judging import ModelJudge
-    from hetbeam.decomposition.binaries.search import BinarySearch
-
     run.options()
     if obstacle := binaries_obstacle(run.problem):
         raise NotRelaxed(obstacle)
@@ -48,8 +43,5 @@ def search_binaries(run: Run) -> None:
     relaxation = reading.relaxation(run)
     if not is_small(relaxation.radio, len(relaxation.radio.cap), has_judge=True):
         compile_once(run, relaxation.radio)
-    started = time.perf_counter()
-    compile_gains()
-    run.budget.refund(time.perf_counter() - started)
     judge = ModelJudge(run, reading, open_oracle(run.problem, run, fastest=True))
     BinarySearch(run, relaxation, judge).solve()

@@ -1,4 +1,4 @@
-"""The standard problem that relaxes a box, for the compiled tree to search."""
+"""The standard problem that relaxes a box, for the tree to search."""
 
 from __future__ import annotations
 

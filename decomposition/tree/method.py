@@ -85,7 +85,7 @@ def search_model(
 ) -> TreeOutcome:
     """Search a standard problem under the model's rules and the run's limits, and enter the bound."""
     settings, budget, ledger, rules = run.settings, run.budget, run.ledger, run.problem.rules
-    small = is_small(kernel, np.count_nonzero(rules.upper & ~rules.lower), judge is not None)
+    small = is_small(kernel, int((rules.upper & ~rules.lower).sum()), judge is not None)
     if not small:
         compile_once(run, kernel)
     earlier = budget.iterations

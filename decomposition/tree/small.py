@@ -14,16 +14,21 @@ from hetbeam.kernel.problem import KernelProblem
 
 MOST_FREE = 12  # stations. Beyond these, the compiled search is much the quicker once it is loaded.
 MOST_FREE_ONE_BY_ONE = 10  # where a judge or the non-coherent kernel may have to see each pattern
+MOST_PATTERNS = 2**MOST_FREE
 MOST_USERS = 16
-BATCH = 48  # patterns in one step
+BATCH = 36  # patterns in one step
 MOST_STEPS = 8  # after which a pattern goes to the exact kernel, however far it has come
 SETTLED = 0.02  # a step that changes less ends the steps too
+LOUDER = 16  # than without interference: the uplink powers that a pattern starts from
 TURN_S = 5e-4  # nominal, as a worker counts
 
 
 def is_small(problem: KernelProblem, free: int, has_judge: bool) -> bool:
-    most = MOST_FREE if problem.coherent and not has_judge else MOST_FREE_ONE_BY_ONE
-    return free <= most and len(problem.target) <= MOST_USERS
+    return fits(free, len(problem.target), one_by_one=has_judge or not problem.coherent)
+
+
+def fits(free: int, users: int, one_by_one: bool) -> bool:
+    return free <= (MOST_FREE_ONE_BY_ONE if one_by_one else MOST_FREE) and users <= MOST_USERS
 
 
 class PatternList:
@@ -48,40 +53,57 @@ class PatternList:
     def wants_help(self, head_start_s: float) -> bool:
         return False
 
+    def try_first(self, wanted: list[np.ndarray]) -> None:
+        """Solve these patterns now. Their steps serve their rivals too, and shorten their solves."""
+        is_wanted = (self.patterns[:, None] == wanted).all(axis=2).any(axis=1)
+        while self.steps_left[is_wanted].any():
+            is_chosen = is_wanted.copy()
+            is_chosen[self._rivals()] = True
+            self._work(np.flatnonzero(is_chosen & (self.steps_left > 0)))
+        for index in np.flatnonzero(is_wanted):
+            self._work(np.array([index]))
+
     def open_root(self, least_amplifiers: float) -> None:
         self._raise_bounds(np.arange(len(self.bound)), np.full(len(self.bound), least_amplifiers))
         self.frontier.hold(self.bound.min(initial=np.inf), np.inf, 0)
 
     def turn(self, max_nodes: int) -> bool:
         """Work for a moment. False if there was nothing to do."""
-        frontier = self.frontier
-        (live,) = np.nonzero(self.bound < frontier.node_cutoff)
-        if not len(live):
+        if not self._is_live.any():
             return False
-        live = live[np.argsort(self.bound[live], kind="stable")]
-        chosen, closed = self._rivals(live)[:max_nodes], np.inf
-        with np.errstate(all="ignore"):  # whatever overflows gives no cut
-            if self.steps_left[live[0]]:
-                self._step(chosen, live)
-            else:
-                closed = self._close(live[0], live)
-        frontier.hold(self.bound.min(), closed, int(np.count_nonzero(~self.is_seen[chosen])))
-        self.is_seen[chosen] = True
-        self.work_s += TURN_S
+        self._work(self._rivals()[:max_nodes])
         return True
 
-    def _rivals(self, live: np.ndarray) -> np.ndarray:
+    @property
+    def _is_live(self) -> np.ndarray:
+        return self.bound < self.frontier.node_cutoff
+
+    def _rivals(self) -> np.ndarray:
         """The pattern of least bound and, while that takes steps, those that may well cost less."""
-        first = live[0]
+        order = np.argsort(self.bound, kind="stable")
+        first = order[0]
         if not self.steps_left[first]:
-            return live[:1]
+            return order[:1]
         likely_cost = max(self.q[first].sum() + self.wake_cost[first], self.bound[first])  # NaN at first
-        return live[(self.steps_left[live] > 0) & ~(self.bound[live] > likely_cost)][:BATCH]
+        is_rival = self._is_live & (self.steps_left > 0) & ~(self.bound > likely_cost)
+        return order[is_rival[order]][:BATCH]
+
+    def _work(self, chosen: np.ndarray) -> None:
+        """Take a step for the chosen patterns, or solve the one that has taken all its steps."""
+        (live,), closed = np.nonzero(self._is_live), np.inf
+        with np.errstate(all="ignore"):  # whatever overflows gives no cut
+            if self.steps_left[chosen].any():
+                self._step(chosen, live)
+            else:
+                closed = self._close(chosen[0], live)
+        self.frontier.hold(self.bound.min(), closed, int(np.count_nonzero(~self.is_seen[chosen])))
+        self.is_seen[chosen] = True
+        self.work_s += TURN_S
 
     def _step(self, chosen: np.ndarray, live: np.ndarray) -> None:
         q, weight, units = self.q[chosen], self.weight[chosen], self.frontier.units
         try:
-            step = self.batch.step(np.where(q > 0, q, self.batch.first_powers(weight)), weight)
+            step = self.batch.step(np.where(q > 0, q, LOUDER * self.batch.first_powers(weight)), weight)
         except np.linalg.LinAlgError:
             self.steps_left[chosen] = 0
             return
@@ -93,21 +115,26 @@ class PatternList:
     def _close(self, index: int, live: np.ndarray) -> float:
         """Solve a pattern, or leave it to the judge. Returns the true bound that is still to answer for."""
         frontier, problem, awake = self.frontier, self.frontier.problem, self.patterns[live]
-        active, q = self.patterns[index] > 0, self.q[index]
-        start = q if ((q > 0) & (q < np.inf)).all() else None
+        active, start = self.patterns[index] > 0, self._uplink(index)
         solution = (
             solve_pattern(problem, active, start) if frontier.has_judge else frontier.offer(active, start)
         )
+        if active.all() and not problem.all_awake:
+            problem.all_awake.append(solution)
         if solution.power_cut is not None:
             self._raise_bounds(live, least_noncoherent_power(problem, solution.power_cut, awake))
         else:
             self._raise_bounds(live, least_power(problem, np.array([solution.c]), solution.g[None], awake))
         # The kernel's bound holds for every pattern that wakes only some of these stations.
         self._raise_bounds(live, np.where((awake <= active).all(axis=1), solution.bound, 0.0))
-        bound, self.bound[index] = self.bound[index], np.inf
+        bound, self.bound[index] = max(self.bound[index], self.wake_cost[index] + solution.bound), np.inf
         if frontier.has_judge and frontier.add_leaf(active, bound, solution.uplink):
             return np.inf
         return frontier.true_bound(bound)
+
+    def _uplink(self, index: int) -> np.ndarray | None:
+        q = self.q[index]
+        return q if ((q > 0) & (q < np.inf)).all() else None
 
     def _raise_bounds(self, live: np.ndarray, power: np.ndarray) -> None:
         power = np.where(power > (1 + 1e-9) * self.most_power[live], np.inf, power)

@@ -18,7 +18,7 @@ from hetbeam.decomposition.tree.frontier import Frontier, Gap
 from hetbeam.decomposition.tree.leaves import Judge
 from hetbeam.decomposition.tree.referee import Referee
 from hetbeam.decomposition.tree.rows import RuleArrays, make_rows
-from hetbeam.decomposition.tree.small import PatternList
+from hetbeam.decomposition.tree.small import MOST_PATTERNS, PatternList
 from hetbeam.decomposition.tree.units import make_units
 from hetbeam.kernel.pattern import solve_pattern
 from hetbeam.kernel.problem import KernelProblem, PatternSolution, PowerRows
@@ -136,8 +136,11 @@ class _Search:
         if len(frontier.problem.target) > 32:
             self._quieten_blas()
         least = np.inf if (self.lower & ~self.upper).any() else 0.0
-        if start is not None and not least:
+        if start is not None:
             start = (np.asarray(start, bool) | self.lower) & self.upper
+        if isinstance(self.first, PatternList) and self.referee is None and self.max_nodes >= MOST_PATTERNS:
+            self.first.try_first([self.upper] if start is None else [self.upper, start])
+        elif start is not None and not least:
             if self.referee is None:
                 frontier.offer(start)
             else:

@@ -11,6 +11,7 @@ from pyomo.core.base.block import BlockData
 
 from hetbeam.api.extending import Extension, apply_afresh, apply_extensions, as_list, check_for_loose_rules
 from hetbeam.api.plugins import register_plugins
+from hetbeam.conic.memory import remember
 from hetbeam.errors import InputError
 from hetbeam.files.networks import load
 from hetbeam.models import misocp, semidefinite
@@ -96,6 +97,7 @@ def read_any(
         if isinstance(problem, DeferredModel):  # an extension kept it
             problem.complete()
         apply_afresh(problem, extensions)
+        remember(problem)
         return _read(problem)
     given = load(problem) if isinstance(problem, str | Path) else problem
     if not isinstance(given, Network | Schedule):
@@ -103,7 +105,9 @@ def read_any(
     if uncertainty is not None:
         given = given.with_uncertainty(uncertainty)
     if needs_beams or model_files.edited_files():
-        return read_any(build(given), extensions, None, needs_beams)
+        model = build(given)
+        apply_afresh(model, extensions)
+        return _read(model)
     model = defer(given) if isinstance(given, Network) else defer_schedule(given)
     with model.watched():
         apply_extensions(model, extensions)

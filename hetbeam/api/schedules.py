@@ -10,11 +10,9 @@ from pyomo.core.base.block import BlockData
 
 from hetbeam.api.duals import dual_suffix
 from hetbeam.api.results import load_into_model
-from hetbeam.api.schedule_explaining import explain_schedule
 from hetbeam.api.schedule_results import schedule_result_of
 from hetbeam.errors import InputError
 from hetbeam.interrupts import held
-from hetbeam.methods.schedules import ScheduleRoute
 from hetbeam.network.result import Stop
 from hetbeam.network.schedule_result import ScheduleResult
 from hetbeam.problem.schedule import ScheduleProblem
@@ -25,6 +23,10 @@ def solve_schedule(
     run: ScheduleRun, method: str, given: Any, explain: bool, expected: set[str]
 ) -> ScheduleResult:
     """If `given` is a model, the plan is loaded into it. The `expected` solvers should get some work."""
+    # Imported here, so that one network never waits for the schedules' searches and their solvers.
+    from hetbeam.api.schedule_explaining import explain_schedule
+    from hetbeam.methods.schedules import ScheduleRoute
+
     route = ScheduleRoute(method)
     try:
         route.follow(run)

@@ -12,9 +12,9 @@ from pyomo.gdp import Disjunct, Disjunction
 
 from hetbeam.api.building import read_problem
 from hetbeam.api.exporting import solver_form
+from hetbeam.conic.assembly import bounds_of
 from hetbeam.conic.program import key_of
 from hetbeam.conic.pyomo_form import PyomoForm
-from hetbeam.conic.reading import bounds_of
 from hetbeam.errors import InputError, Refusal
 from hetbeam.problem.problem import Problem
 

@@ -185,3 +185,16 @@ def key_of(source: Any, block: Any = None) -> tuple[str, Any]:
     if block is None or block.parent_block() is None:
         return component.name, source.index()
     return component.local_name if component.parent_block() is block else f"/{component.name}", source.index()
+
+
+def keys_of(sources: list[Any], block: Any = None) -> list[tuple[str, Any]]:
+    """As `key_of` for each. A component's name takes long to find, so it is found once for each run."""
+    keys, last, name = [], None, ""
+    for source in sources:
+        if isinstance(source, str):
+            keys.append(key_of(source))
+            continue
+        if (component := source.parent_component()) is not last:
+            last, name = component, key_of(source, block)[0]
+        keys.append((name, source.index()))
+    return keys

@@ -8,18 +8,17 @@ from fractions import Fraction
 from math import inf, isfinite, sqrt
 from typing import Any
 
-import numpy as np
 import pyomo.core as pyo
-from scipy import sparse
 
-from hetbeam.conic.program import CONSTANT, Cone, IntegerTerms, Kind, NonconicRow, Program
+from hetbeam.conic.assembly import Assembly
+from hetbeam.conic.memory import next_memory
+from hetbeam.conic.program import CONSTANT, IntegerTerms, NonconicRow, Program
 from hetbeam.conic.summands import exactly, linear_and_rest, number, summands
-from hetbeam.conic.terms import NotConic, Parser, Terms, is_fixed
+from hetbeam.conic.terms import NotConic, Terms, is_fixed, is_integer
 from hetbeam.errors import HetbeamError, InputError, Refusal
 from hetbeam.models.cloning import variables_in
 from hetbeam.models.hermitian import HermitianPSD
 
-WHOLE = 1e-9  # an integer's bound this near to a whole number is that number
 SAME_TERM = 1e-14  # relative: one coefficient, computed in two units
 EXACT_IN_FLOATS = 1e12  # whole numbers up to this add without rounding
 _UNDERSTOOD = {
@@ -39,17 +38,19 @@ def read(model: Any, variables: Iterable[Any] = (), rows_alone: bool = False) ->
                 f"'{component.name}' is a {ctype.__name__}, which no method takes here. "
                 "Write it as constraints, for instance with a Pyomo transformation."
             )
-    reader = _Reader()
+    reader = _Reader(next_memory(model))
     for variable in variables:
         reader.column(variable)
     for ctype, add in ((pyo.Constraint, reader.add_constraint), (HermitianPSD, reader.add_matrix)):
         for row in model.component_data_objects(ctype, active=True):
             with _naming(row):
-                add(row)
+                reader.take(row, add)
     objective = objective_of(model)
     with _naming(objective):
-        program = reader.program(reader.add_objective(objective))
+        program = reader.program(reader.take(objective, reader.add_objective))
     _check_variables(model, program)
+    if reader.memory:
+        reader.memory.keep(model, program.variables)
     return program
 
 
@@ -95,33 +96,8 @@ def _naming(component: Any) -> Iterator[None]:
         raise InputError(f"'{component.name}' cannot be evaluated: {error}") from None
 
 
-class _Reader:
-    def __init__(self) -> None:
-        self.variables: list[Any] = []
-        self.bounds: list[tuple[float, float]] = []
-        self.column_of: dict[int, int] = {}
-        self.rows: list[Terms] = []
-        self.cones: list[Cone] = []
-        self.nonconic: list[NonconicRow] = []
-        self.awaiting_sign: list[tuple[Any, Terms, NonconicRow]] = []
-        self.integer_terms: dict[int, IntegerTerms] = {}
-        self.parse = Parser(self.column).parse
-
-    def column(self, variable: Any) -> int:
-        try:
-            return self.column_of[id(variable)]
-        except KeyError:
-            self.column_of[id(variable)] = j = self._new_column(variable, *bounds_of(variable))
-            return j
-
-    def _new_column(self, variable: Any, lower: float, upper: float) -> int:
-        self.variables.append(variable)
-        self.bounds.append((lower, upper))
-        return len(self.variables) - 1
-
-    def _add_cone(self, kind: Kind, rows: list[Terms], source: Any, bound_sign: int = 0) -> None:
-        self.cones.append(Cone(kind, slice(len(self.rows), len(self.rows) + len(rows)), source, bound_sign))
-        self.rows += rows
+class _Reader(Assembly):
+    """Each `add_` method turns one Pyomo row into cones."""
 
     def add_constraint(self, row: Any) -> None:
         lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
@@ -160,7 +136,7 @@ class _Reader:
         """Note the exact terms of the last cone's first row, if an integer's may cancel another."""
         row = self.cones[-1].rows.start
         head = self.rows[row]
-        integers = {j for j in head.linear if _is_integer(self.variables[j])}
+        integers = {j for j in head.linear if is_integer(self.variables[j])}
         if not integers or (len(integers) == 1 and not head.constant):
             return
         terms: IntegerTerms = [(exactly((sign, bound)), CONSTANT)]
@@ -276,42 +252,7 @@ class _Reader:
                 self._add_squared_cone(row, excess)
             except NotConic:
                 self._add_nonconic(whole)
-        count = len(self.variables)
-        pointers = np.cumsum([0] + [len(row.linear) for row in self.rows])
-        columns = np.array([j for row in self.rows for j in row.linear], dtype=int)
-        data = np.array([c for row in self.rows for c in row.linear.values()], dtype=float)
-        A = sparse.csr_array((data, columns, pointers), shape=(len(self.rows), count))
-        A.eliminate_zeros()
-        b = np.array([row.constant for row in self.rows], dtype=float)
-        if not (finite := np.isfinite(A @ np.ones(count) + b)).all():
-            name = next(cone.name for cone in self.cones if not finite[cone.rows].all())
-            raise InputError(f"'{name}' has a coefficient that is not a finite number.")
-        cost = np.zeros(count)
-        cost[list(objective.linear)] = list(objective.linear.values())
-        lower, upper = np.array(self.bounds, dtype=float).reshape(-1, 2).T.copy()
-        integer = np.array([_is_integer(v) for v in self.variables], dtype=bool)
-        lower[integer], upper[integer] = np.ceil(lower[integer] - WHOLE), np.floor(upper[integer] + WHOLE)
-        return Program(
-            *(A, b, self.cones, cost, objective.constant, lower, upper, integer, self.variables),
-            nonconic=self.nonconic,
-            column_of=self.column_of,
-            integer_terms=self.integer_terms,
-        )
-
-
-def bounds_of(variable: Any) -> tuple[float, float]:
-    if not (variable.is_continuous() or variable.is_integer()):
-        raise Refusal(f"The domain of '{variable.name}' must be an interval of reals or of integers.")
-    try:
-        lower, upper = variable.bounds
-    except ValueError:
-        raise InputError(f"A bound of '{variable.name}' has no value: give one to its parameter.") from None
-    lower, upper = -inf if lower is None else float(lower), inf if upper is None else float(upper)
-    if not variable.fixed:
-        return lower, upper
-    if variable.value is None or not isfinite(variable.value):
-        raise InputError(f"'{variable.name}' is fixed without a value: give one to fix().")
-    return max(lower, variable.value), min(upper, variable.value)
+        return super().program(objective)
 
 
 def _less_a_multiple(a: Terms, row: Terms) -> Terms:
@@ -325,10 +266,6 @@ def _less_a_multiple(a: Terms, row: Terms) -> Terms:
 
     linear = {j: less(a.linear.get(j, 0.0), row.linear.get(j, 0.0)) for j in {*a.linear, *row.linear}}
     return Terms(less(a.constant, row.constant), linear)
-
-
-def _is_integer(variable: Any) -> bool:
-    return not isinstance(variable, str) and variable.is_integer()
 
 
 def _may_be_cone(excess: Terms) -> bool:

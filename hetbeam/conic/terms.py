@@ -7,6 +7,7 @@ from math import sqrt
 from typing import Any
 
 import numpy as np
+from pyomo.core import Reals
 from pyomo.core.expr import numeric_expr as nodes
 
 from hetbeam.conic.summands import holds_only, is_data, number
@@ -173,3 +174,8 @@ class Parser:
 def is_fixed(node: Any) -> bool:
     """Pyomo's own test calls 0·x fixed, and then cannot evaluate it."""
     return holds_only(node, lambda variable: variable.fixed)
+
+
+def is_integer(variable: Any) -> bool:
+    """A column that is only a name is continuous."""
+    return not isinstance(variable, str) and variable.domain is not Reals and variable.is_integer()

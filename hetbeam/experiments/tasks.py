@@ -191,14 +191,28 @@ def _prepare(task: Task, own_method: Any) -> Callable[[], Row]:
         _warm_up()
     else:
         _warm_up(**{key: arguments.get(key) for key in ("solvers_file", *SOLVER_ARGUMENTS)}, method=method)
+    if method in ("auto", "tree") and not any(map(arguments.get, SOLVER_ARGUMENTS)):
+        _load_large_search(task.subject, is_edited=any(map(arguments.get, ("extend", "uncertainty"))))
     return partial(_solve, task, arguments)
 
 
+def _load_large_search(subject: Any, is_edited: bool) -> None:
+    """The toy needs no compiled code. Load that too, but only for a network that will need it."""
+    from hetbeam.decomposition.tree.small import MOST_FREE, fits
+
+    network = getattr(subject, "network", subject)
+    if isinstance(network, hetbeam.Network):
+        one_by_one = is_edited or network.is_semidefinite
+        if not fits(len(network.antennas), len(network.user_names), one_by_one):
+            _warm_up(MOST_FREE + 1, network.transmission)
+
+
 @cache
-def _warm_up(**arguments: Any) -> None:
+def _warm_up(stations: int = 3, transmission: str = "coherent", **arguments: Any) -> None:
     """Solve a toy first, so that imports and compilation are not counted in a row's seconds."""
     with suppress(Exception):  # the real solve reports whatever is wrong
-        hetbeam.solve(hetbeam.generate(3, 2, sinr_db=0), threads=1, **arguments)
+        toy = hetbeam.generate(stations, 2, sinr_db=0).replace(transmission=transmission)
+        hetbeam.solve(toy, threads=1, **arguments)
 
 
 def _solve(task: Task, arguments: dict[str, Any]) -> Row:

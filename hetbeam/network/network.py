@@ -23,6 +23,15 @@ PAPER_MAX_POWER_W = 10**1.3  # 43 dBm
 PAPER_POWER_MODEL = {"max_power_w": PAPER_MAX_POWER_W, "active_w": 6.8, "sleep_w": 4.3, "efficiency": 0.25}
 NOT_TEXT = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")  # these would steer a terminal
 
+# The arguments that hold a number for each user or station: whose names they follow, and their range.
+_RANGES = {
+    "sinr_db": ("user_names", -100, 100),
+    "noise_dbm": ("user_names", -400, 400),
+    "error_radius": ("user_names", 0, np.inf),
+    **dict.fromkeys(("max_power_w", "active_w", "sleep_w"), ("station_names", 0, np.inf)),
+    "efficiency": ("station_names", 1e-9, 1),
+}
+
 
 class Network:
     """Stations, users and their channel. It is immutable: `replace` makes a changed copy.
@@ -76,13 +85,13 @@ class Network:
         check_size(len(self.antennas), *self.channel.shape)
         self.station_names = stations = _names("station", station_names, len(self.antennas))
         self.user_names = users = _names("user", user_names, self.channel.shape[1])
-        self.sinr_db = _numbers("sinr_db", sinr_db, users, -100, 100)
-        self.noise_dbm = _numbers("noise_dbm", noise_dbm, users, -400, 400)
-        self.error_radius = _numbers("error_radius", error_radius, users, 0)
-        self.max_power_w = _numbers("max_power_w", max_power_w, stations, 0)
-        self.active_w = _numbers("active_w", active_w, stations, 0)
-        self.sleep_w = _numbers("sleep_w", sleep_w, stations, 0)
-        self.efficiency = _numbers("efficiency", efficiency, stations, 1e-9, 1)
+        self.sinr_db = self._checked("sinr_db", sinr_db)
+        self.noise_dbm = self._checked("noise_dbm", noise_dbm)
+        self.error_radius = self._checked("error_radius", error_radius)
+        self.max_power_w = self._checked("max_power_w", max_power_w)
+        self.active_w = self._checked("active_w", active_w)
+        self.sleep_w = self._checked("sleep_w", sleep_w)
+        self.efficiency = self._checked("efficiency", efficiency)
         if transmission not in ("coherent", "noncoherent"):
             raise InputError(f"transmission is {transmission!r}: use 'coherent' or 'noncoherent'.")
         self.transmission = transmission
@@ -96,6 +105,10 @@ class Network:
             raise InputError("layout does not fit these stations and users: delete it, or import again.")
         self.layout = layout
         self._frozen = True
+
+    def _checked(self, field: str, values: ArrayLike) -> np.ndarray:
+        names, low, high = _RANGES[field]
+        return _numbers(field, values, getattr(self, names), low, high)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if hasattr(self, "_frozen"):
@@ -118,6 +131,10 @@ class Network:
 
     def replace(self, **changes: Any) -> Network:
         """A copy with some of the constructor's arguments changed."""
+        if changes.keys() <= _RANGES.keys():  # nothing else needs checking again
+            copy = object.__new__(Network)
+            vars(copy).update(vars(self), **{name: self._checked(name, v) for name, v in changes.items()})
+            return copy
         current = {name: getattr(self, name) for name in inspect.signature(Network).parameters}
         if self.layout is None or "layout" in changes or not changes.keys() & {"channel", "antennas"}:
             return Network(**(current | changes))

@@ -30,10 +30,12 @@ def stream_of_antenna(network: Network) -> np.ndarray:
 
 def received_w(network: Network, channels: np.ndarray, beams: np.ndarray) -> np.ndarray:
     """The power heard through each column of `channels` (rows) from each beam (columns)."""
+    if network.transmission == "coherent":
+        return abs(channels.conj().T @ beams) ** 2
     stream = stream_of_antenna(network)
     heard = np.zeros((channels.shape[1], beams.shape[1]))
     for rows in np.split(np.arange(len(stream)), np.flatnonzero(np.diff(stream)) + 1):
-        sent = np.flatnonzero(beams[rows].any(axis=0))  # a non-coherent station serves few of the users
+        sent = np.flatnonzero(beams[rows].any(axis=0))  # a station serves few of the users
         heard[:, sent] += abs(channels[rows].conj().T @ beams[np.ix_(rows, sent)]) ** 2
     return heard
 

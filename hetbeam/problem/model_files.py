@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import hashlib
 import json
+import os
+from functools import lru_cache
 from pathlib import Path
 
 import hetbeam.models
@@ -24,9 +26,17 @@ _AS_IMPORTED = digests()  # a file may be edited after it was imported, or be re
 
 
 def edited_files() -> set[str]:
+    with os.scandir(os.path.dirname(hetbeam.models.__file__)) as entries:
+        stats = [
+            (file.name, file.stat()) for file in (*entries, RECORD) if file.name.endswith((".py", ".json"))
+        ]
+    stamps = tuple((name, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for name, s in stats)
+    return set(_edited_files(stamps))
+
+
+@lru_cache(maxsize=1)
+def _edited_files(stamps: object) -> list[str]:
+    """The files are read again only once their `stamps` differ."""
     recorded, now = json.loads(RECORD.read_text(encoding="utf-8")), digests()
-    return {
-        name
-        for name in {*recorded, *now}
-        if not recorded.get(name) == now.get(name) == _AS_IMPORTED.get(name)
-    }
+    names = {*recorded, *now}
+    return [name for name in names if not recorded.get(name) == now.get(name) == _AS_IMPORTED.get(name)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -34,14 +35,15 @@ def current_network(block: Any) -> Network:
                 "deactivate their 'sinr'. To drop a station, fix its 'active' at 0. Or change the network."
             )
     target, noise = current_values(block, "sinr_target", users), current_values(block, "noise_power", users)
-    return network.replace(
-        sinr_db=np.where(target == network.sinr_target, network.sinr_db, 10 * np.log10(target)),
-        noise_dbm=np.where(noise == network.noise_w, network.noise_dbm, 10 * np.log10(noise) + 30),
-        max_power_w=current_values(block, "max_power", stations),
-        active_w=current_values(block, "active_power", stations),
-        sleep_w=current_values(block, "sleep_power", stations),
-        efficiency=current_values(block, "efficiency", stations),
-    )
+    present = {
+        "sinr_db": np.where(target == network.sinr_target, network.sinr_db, 10 * np.log10(target)),
+        "noise_dbm": np.where(noise == network.noise_w, network.noise_dbm, 10 * np.log10(noise) + 30),
+        "max_power_w": current_values(block, "max_power", stations),
+        "active_w": current_values(block, "active_power", stations),
+        "sleep_w": current_values(block, "sleep_power", stations),
+        "efficiency": current_values(block, "efficiency", stations),
+    }
+    return network.replace(**{name: v for name, v in present.items() if (v != getattr(network, name)).any()})
 
 
 def current_values(block: Any, name: str, index: Sequence[str]) -> np.ndarray:
@@ -57,7 +59,7 @@ def current_values(block: Any, name: str, index: Sequence[str]) -> np.ndarray:
         )
     least, most = RANGES[name]
     for member, value in zip(index, values, strict=True):
-        if not (least <= value <= most and np.isfinite(value)):
+        if not (least <= value <= most and isfinite(value)):
             allowed = f"from {least:g} to {most:g}" if most < np.inf else f"of {least:g} or more"
             raise InputError(f"'{name}[{member}]' is {value}: give a finite number {allowed}.")
     return np.array(values, dtype=float)

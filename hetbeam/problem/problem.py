@@ -12,7 +12,7 @@ from scipy import sparse
 
 from hetbeam.conic.big_m import with_small_m
 from hetbeam.conic.expressions import evaluate
-from hetbeam.conic.program import Program, key_of
+from hetbeam.conic.program import Program, keys_of
 from hetbeam.conic.reading import objective_of, read
 from hetbeam.network.network import Network
 from hetbeam.problem.forms import Form, form_of
@@ -82,7 +82,7 @@ class Problem:
     @cached_property
     def keys(self) -> list[tuple[str, Any]]:
         """What identifies each column's variable in any clone of the model."""
-        return [key_of(variable, self.model) for variable in self.program.variables]
+        return keys_of(self.program.variables, self.model)
 
     @cached_property
     def floor(self) -> float:
@@ -158,7 +158,7 @@ def _with_bounds_as_rows(program: Program, radio: Radio) -> Program:
     """Cuts minimise over each station's beams and power in closed form, so bounds on those need duals."""
     form = radio.form
     lower, upper = program.lower.copy(), program.upper.copy()
-    own = np.r_[form.radiated, form.columns]
+    own = np.append(form.radiated, form.columns)
     lower[own], upper[own] = -np.inf, np.inf
     lower[form.radiated] = np.where(program.lower[form.radiated] >= 0, 0, -np.inf)
     lower[radio.unused] = upper[radio.unused] = 0

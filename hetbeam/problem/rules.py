@@ -28,7 +28,8 @@ class Rules:
         self.cones = [c for c in added if c.size == 1 and np.isin(program.columns_in(c), active).all()]
         equations = [cone for cone in self.cones if cone.kind == "zero"]
         rows = np.array([cone.rows.start for cone in self.cones + equations], dtype=int)
-        terms = np.column_stack([program.A[rows][:, active].toarray(), program.b[rows]])
+        on_active = program.A[rows][:, active].toarray() if len(rows) else np.zeros((0, len(active)))
+        terms = np.column_stack([on_active, program.b[rows]])
         terms[len(self.cones) :] *= -1  # an equation's other side
         terms = terms[terms.any(axis=1)]
         terms /= abs(terms).max(axis=1, keepdims=True)

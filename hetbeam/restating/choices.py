@@ -12,9 +12,9 @@ from pyomo.common.errors import PyomoException
 from pyomo.common.modeling import unique_component_name
 from pyomo.gdp import Disjunct
 
+from hetbeam.conic.assembly import bounds_of
 from hetbeam.conic.implied import implied_bounds
 from hetbeam.conic.program import key_of
-from hetbeam.conic.reading import bounds_of
 from hetbeam.errors import Refusal
 from hetbeam.models.cloning import variables_in
 from hetbeam.models.container import schedule_of

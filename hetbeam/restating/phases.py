@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from hetbeam.conic.reading import bounds_of
+from hetbeam.conic.assembly import bounds_of
 from hetbeam.conic.summands import is_data
 from hetbeam.conic.terms import NotConic, Parser, Terms
 from hetbeam.models.hermitian import HermitianPSD

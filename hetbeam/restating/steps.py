@@ -6,8 +6,8 @@ from typing import Any
 
 import pyomo.core as pyo
 
+from hetbeam.conic.assembly import bounds_of
 from hetbeam.conic.program import key_of
-from hetbeam.conic.reading import bounds_of
 from hetbeam.errors import Refusal
 from hetbeam.problem.original import disjunctions_of
 from hetbeam.problem.problem import Problem

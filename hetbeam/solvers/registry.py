@@ -81,9 +81,9 @@ class Registry(dict[str, Solver]):
 
 def load_registry(solvers_file: str | Path | None = None, tuning: bool = True, log: bool = False) -> Registry:
     """The built-in solvers, and those of a user's file. Each solve loads its own."""
-    registry = Registry()
-    registry.defaults = {}
-    _merge(registry, _built_in(), "solvers.yaml")
+    shipped = _shipped()
+    registry = Registry({name: solver.changed() for name, solver in shipped.items()})
+    registry.defaults = dict(shipped.defaults)
     if solvers_file is not None:
         _merge(registry, validate(_File, read_document(solvers_file), solvers_file), solvers_file)
     for name, solver in registry.items():
@@ -92,6 +92,14 @@ def load_registry(solvers_file: str | Path | None = None, tuning: bool = True, l
         if not tuning:
             solver = solver.changed(is_tuned=False, formulation="strengthened")
         registry[name] = solver
+    return registry
+
+
+@cache
+def _shipped() -> Registry:
+    registry = Registry()
+    registry.defaults = {}
+    _merge(registry, _built_in(), "solvers.yaml")
     return registry
 
 

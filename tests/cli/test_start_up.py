@@ -22,6 +22,8 @@ results = [
     hetbeam.solve(small.replace(transmission="noncoherent")),
     hetbeam.solve(small, uncertainty=0.01),
     hetbeam.solve(small, extend=["solar", "antenna_power"]),
+    hetbeam.solve(small, extend="clustering"),
+    hetbeam.solve(small.replace(max_power_w=1e-12)),
 ]
 
 import pyomo.environ as pyo
@@ -40,4 +42,5 @@ def test_small_networks_import_no_compiler_and_pyomo_stays_whole():
     assert done.returncode == 0 and "Status       optimal" in done.stdout, done.stderr
     after_command, in_the_end, results = json.loads(done.stdout.splitlines()[-1])
     assert not set(HEAVY) & set(after_command)
-    assert "numba" not in in_the_end and results == [["tree", "optimal"]] * 4
+    assert "numba" not in in_the_end
+    assert results == [["tree", "optimal"]] * 5 + [["tree", "infeasible"]]

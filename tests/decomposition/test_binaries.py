@@ -8,10 +8,11 @@ import pytest
 from binary_edits import ADMISSION_SPELLINGS, LINK_SPELLINGS, Edit, admission, links
 from enumeration import assert_optimal, optimum, small_network
 from hypothesis import given
-from kernel_cases import seeded, seeds
+from kernel_cases import gaussian, seeded, seeds
 
 import hetbeam
 from hetbeam.decomposition.binaries import options, search, stations
+from hetbeam.decomposition.binaries.gains import gains
 from hetbeam.decomposition.binaries.problem import Box
 from hetbeam.decomposition.binaries.reading import Reading
 from hetbeam.problem.problem import Problem
@@ -186,3 +187,15 @@ def test_a_general_integer_is_left_to_benders():
     assert hetbeam.solve(NETWORK, extend=racks).method == "benders"
     with pytest.raises(hetbeam.Refusal, match="'racks' is an integer that is not binary"):
         hetbeam.solve(NETWORK, extend=racks, method="tree")
+
+
+def test_gains_and_their_slopes_match_the_closed_form():
+    rng = np.random.default_rng(0)
+    channel, q = gaussian(rng, 5, 4), np.array([0.5, 0, 300, 2])
+    user, listens = np.arange(12) // 3, rng.random((12, 5)) < 0.6
+    listens[0] = False
+    for k, rows, gain, leak in zip(user, listens, *gains(channel, q, user, listens), strict=True):
+        h, is_other = channel[rows], np.arange(4) != k
+        receiver = np.linalg.solve(np.eye(len(h)) + (h * q * is_other) @ h.conj().T, h[:, k])
+        assert gain == pytest.approx(np.vdot(h[:, k], receiver).real, rel=1e-9)
+        assert leak == pytest.approx(abs(h.conj().T @ receiver) ** 2 * is_other, rel=1e-7)

@@ -64,6 +64,16 @@ def test_a_noncoherent_network_gets_what_enumeration_finds(seed):
     assert [outcome.objective, outcome.bound] == pytest.approx([best, best], rel=1e-5)
 
 
+@seeded(25)
+@given(seeds)
+def test_any_start_leads_to_what_enumeration_finds(seed):
+    rng = np.random.default_rng(seed)
+    problem = random_problem(rng, 4, rng.integers(1, 5))
+    best = (powers(replace(problem)) + np.array(patterns(4)) @ problem.wake_cost).min()
+    outcome = run(problem, start=rng.random(4) < 0.6)
+    assert [outcome.objective, outcome.bound] == pytest.approx([best, best], rel=1e-6)
+
+
 def test_a_budget_rules_patterns_out_before_the_judge_sees_them():
     problem, asked = scattered(1, 7, 4, 10.0), []
     power, wake = powers(problem), np.array(patterns(7)) @ problem.wake_cost

@@ -24,8 +24,8 @@ class Beams(Form):
         keys = [(*antenna, u) for antenna in antennas_of(network) for u in network.user_names]
         self.re = self._take(block, "beam_re", keys).reshape(network.channel.shape)
         self.im = self._take(block, "beam_im", keys).reshape(network.channel.shape)
-        self.columns = self.amplitudes = np.r_[self.re.ravel(), self.im.ravel()]
-        self.antenna, self.user = (np.tile(index.ravel(), 2) for index in np.indices(self.re.shape))
+        self.columns = self.amplitudes = np.append(self.re, self.im)
+        self.antenna, self.user = np.divmod(np.arange(2 * len(keys)) % len(keys), self.re.shape[1])
         self.partner = self.antenna
 
     def beams(self, x: np.ndarray) -> np.ndarray:
@@ -45,11 +45,12 @@ class Beams(Form):
                 slacks.append(p[l] * a[l] - power)
             yield Equation("radiation", l, ("rotated",), slacks)
         heard = network.channel.conj().T @ W
-        for k, (target, noise) in enumerate(zip(network.sinr_target, network.noise_w, strict=True)):
-            interference = (abs(np.delete(heard[k], k)) ** 2).sum()
-            margin = heard[k, k].real / np.sqrt(target) - np.sqrt(interference + noise)
+        own = heard.diagonal()
+        interference = (abs(heard - np.diag(own)) ** 2).sum(axis=1)
+        margins = own.real / np.sqrt(network.sinr_target) - np.sqrt(interference + network.noise_w)
+        for k, (margin, turned) in enumerate(zip(margins.tolist(), own.imag.tolist(), strict=True)):
             yield Equation("sinr", k, ("soc", "nonneg"), [margin])
-            yield Equation("phase", k, ("zero",), [heard[k, k].imag, -heard[k, k].imag])
+            yield Equation("phase", k, ("zero",), [turned, -turned])
 
     def stated_channel(self, block: Any, program: Program) -> np.ndarray | None:
         """Read it from each `heard_re[u, u]`, and check that all the `heard` expressions agree with it."""
