@@ -23,7 +23,7 @@ def _renew() -> None:
         for transmission in ("coherent", "noncoherent")
         for uncertainty in (0.0, 0.01)
     ]
-    if not all(map(_has_the_standard_model, networks)):
+    if not all(isinstance(network, Network) and _has_the_standard_model(network) for network in networks):
         sys.exit("models/ no longer states the standard problem, so it cannot be recorded as unedited.")
     write_text(RECORD, json.dumps(digests(), indent=1) + "\n")
 

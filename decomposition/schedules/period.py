@@ -204,7 +204,7 @@ class PeriodSearch:
     def _search_standard(self, draw: DrawCosts, start: np.ndarray | None) -> None:
         assert draw.kernel is not None
         rules, settings, budget = self.rules, self.run.settings, self._budget
-        small = is_small(draw.kernel, np.count_nonzero(self._upper & ~self._lower), False)
+        small = is_small(draw.kernel, int((self._upper & ~self._lower).sum()), False)
         if not small:
             compile_once(self.run.part(draw.priced(0.0, 1.0), budget), draw.kernel)
         self.run.roles.used.setdefault("subproblem", "kernel")

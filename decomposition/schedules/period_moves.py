@@ -42,7 +42,7 @@ class LocalSearch:
         self.sweeps = self.rounds = 0
 
     def improve(self, budget: Budget) -> bool:
-        """Descend from a first guess, or after shaking the best patterns. Return whether `best` has changed."""
+        """Descend from a first guess, or after shaking the best patterns. Return whether `best` changed."""
         if self.best_cost < inf:
             before = self.best_cost
             self._descend(self._shaken(budget), budget)

@@ -44,7 +44,8 @@ def _best_flips(
                 values[-1], values[-1, last] = inf, -paid[l] - paid[m]
                 for t in range(len(states)):
                     v, a, b = values[t - 1], wake[t, l], wake[t, m]
-                    v0, v1, v2, v3 = min(v[0], v[1]), min(v[0] + a, v[1]), min(v[2], v[3]), min(v[2] + a, v[3])
+                    v0, v1 = min(v[0], v[1]), min(v[0] + a, v[1])
+                    v2, v3 = min(v[2], v[3]), min(v[2] + a, v[3])
                     v, now = values[t], states[t, l] + 2 * states[t, m]
                     v[0], v[1], v[2], v[3] = min(v0, v2), min(v1, v3), min(v0 + b, v2), min(v1 + b, v3)
                     v[now ^ 1] += one[t, l]

@@ -98,7 +98,7 @@ class PeriodTree:
         batch = self.batch if self.goal() < inf else 1
         while sum(map(len, taken)) < batch and (self._stack or self._heap):
             taken.append((self._stack.pop() if self._stack else heapq.heappop(self._heap))[2])
-        nodes = np.frombuffer(bytearray(b"".join(taken)), self.record)
+        nodes = np.frombuffer(bytearray(b"".join(part.tobytes() for part in taken)), self.record)
         self.nodes += len(nodes)
         done = []
         for step in range(STEPS):

@@ -129,7 +129,8 @@ def _walk(
     sieve: Sieve, awake: int, slots: int, picks: int, kappa: float, limit: float, cutoff: float
 ) -> tuple[int, float]:
     """Depth first through the shortlists, each station followed only by later ones."""
-    cursor, depth, found, queued, work = sieve.cursor, np.int64(0), np.int64(0), np.int64(0), 0.0
+    zero: Any = np.int64(0)
+    cursor, depth, found, queued, work = sieve.cursor, zero, zero, zero, 0.0
     _shortlist(sieve, depth, depth, awake, slots, picks - 1, kappa, limit)
     while depth >= 0 or queued:
         if queued == REALS or depth < 0:

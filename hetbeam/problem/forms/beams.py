@@ -25,7 +25,7 @@ class Beams(Form):
         self.re = self._take(block, "beam_re", keys).reshape(network.channel.shape)
         self.im = self._take(block, "beam_im", keys).reshape(network.channel.shape)
         self.columns = self.amplitudes = np.append(self.re, self.im)
-        self.antenna, self.user = np.divmod(np.arange(2 * len(keys)) % len(keys), self.re.shape[1])
+        self.antenna, self.user = np.divmod(np.arange(2 * len(keys)) % len(keys), len(network.user_names))
         self.partner = self.antenna
 
     def beams(self, x: np.ndarray) -> np.ndarray:
