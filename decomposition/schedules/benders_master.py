@@ -133,7 +133,8 @@ class ScheduleMaster:
     def _in_units(self, terms: Terms, constant: float) -> Row:
         program, row = self._reduction.program, np.zeros(len(self.program.cost))
         row[terms.columns] = terms.weights * self._reduction.substitution.units[terms.columns]
-        size = abs(row[~program.integer]).max(initial=0) or abs(row).max(initial=0) or 1.0
+        largest, continuous = abs(row).max(initial=0) or 1.0, abs(row[~program.integer]).max(initial=0)
+        size = continuous if continuous > TINY * largest else largest
         # A solver would drop a tiny term, but not always on the safe side.
         ends = np.where(row > 0, program.upper, program.lower)
         tiny = np.flatnonzero((row != 0) & (abs(row) < TINY * size) & np.isfinite(ends))

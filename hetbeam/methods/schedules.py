@@ -47,6 +47,11 @@ class ScheduleRoute:
             return
         if self.method == "tree":
             _tree(run, periods)
+            if is_auto and not (run.ledger.plan or run.ledger.is_closed or run.stopped):
+                # Prices prove that there is no plan only where the objective has an upper limit.
+                run.note("Benders, because the tree found neither a plan nor a proof that there is none.")
+                self.method = "benders"
+                solve_by_benders(run, fastest=True)
         elif self.method == "benders":
             solve_by_benders(run, fastest=is_auto and not run.roles.named and run.settings.cuts != "paper")
         else:

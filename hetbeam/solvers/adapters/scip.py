@@ -30,6 +30,9 @@ class Adapter(Session):
         self.scip = pyscipopt.Model()
         self.form = QuadraticForm(self.program, self)
         self.scip.setObjective(self.form.objective)
+        if self.role == "master" and any(cone.size > 1 for cone in self.program.cones):
+            # With a cone, these reductions have cut off a master's optimum, and Benders trusts its bound.
+            self.scip.setParam("misc/allowstrongdualreds", False)
         self.gave_up = False
         self._plugins: set[str] = set()
 
