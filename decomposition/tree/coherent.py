@@ -35,6 +35,7 @@ class CoherentEngine(Engine):
         self.evaluation_s = 5e-6 + inversion_s + 12 * len(problem.channel) * size**2 / FLOPS
         self.pattern_s = 5e-5 + inversion_s
         self.sieve = make_sieve(problem, rows.group, units, self.evaluation_s)
+        self.has_sieve = len(self.sieve.first_pair) > 0
 
     @staticmethod
     def is_compiled() -> bool:

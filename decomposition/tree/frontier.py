@@ -51,6 +51,7 @@ class Frontier:
         self.leaves, self.cuts = Leaves(), CutStore(len(problem.cap))
         self.nodes = 0
         self.floor = float(np.minimum(problem.wake_cost, 0).sum())  # a standard bound from outside the tree
+        self.aim = np.inf  # the tree discards standard costs from here up too: see `ladder.py`
         self.plunging = True  # depth first, until there is a plan worth pruning by
         # No standard plan costs this much, so a standard bound above it proves infeasibility.
         self.ceiling = 2 * float(np.abs(problem.wake_cost).sum() + problem.price @ problem.cap) + 1e-300
@@ -92,7 +93,7 @@ class Frontier:
     def finished(self) -> bool:
         if self.floor >= self.node_cutoff:
             return True
-        if self.has_open_nodes:
+        if self.aim < self.node_cutoff or self.has_open_nodes:
             return False
         leaf = self.leaves.cheapest()
         return leaf is None or leaf.bound >= self.cutoff
@@ -164,6 +165,13 @@ class Frontier:
                     heapq.heappush(self._heap, entry)
                 self._recent = []
             self._held[worker] = np.inf
+
+    def start_again(self, aim: float, root: np.ndarray) -> None:
+        """Keep the bound that the tree has proven, and open its root again."""
+        self.floor = max(self.floor, self.bound - self.offset)
+        with self._lock:
+            self._heap, self._recent = [(float(root[BOUND]), next(self._serial), root)], []
+            self._closed, self.aim = np.inf, aim
 
     def hold(self, least: float, closed: float, nodes: int) -> None:
         """As `give_back`, for a lone worker that keeps its nodes. Their standard cost is `least` or more."""

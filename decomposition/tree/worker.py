@@ -11,6 +11,7 @@ from hetbeam.decomposition.tree.compiled.node import AWAKE, BOUND, FREE, PATIENC
 from hetbeam.decomposition.tree.coverage import coverage_bounds
 from hetbeam.decomposition.tree.engine import Engine
 from hetbeam.decomposition.tree.frontier import Frontier
+from hetbeam.decomposition.tree.ladder import Ladder
 from hetbeam.decomposition.tree.local import LocalSearch
 from hetbeam.decomposition.tree.noncoherent import NoncoherentEngine
 from hetbeam.kernel.problem import KernelProblem
@@ -48,6 +49,7 @@ class Worker:
         covers = self.large and number == 0 and problem.coherent  # non-coherent nodes have a better bound
         self.coverage = coverage_bounds(problem, lower, upper) if covers else None
         self.local: LocalSearch | None = None
+        self.ladder: Ladder | None = None
         self.guide: np.ndarray | None = None  # the record of a relaxation, for the local search to start from
 
     @property
@@ -65,11 +67,15 @@ class Worker:
         record[PATIENCE] = 400 if self.large else 0
         self.frontier.give_back(0, record[None], np.inf, 0)
         self.engine.compile_estimates()
+        if self.engine.has_sieve and not self.frontier.has_judge:
+            self.ladder = Ladder(self.frontier, self.upper & ~self.lower, record)
 
     def turn(self, max_nodes: int) -> bool:
         """Work for a moment. False if there was nothing to do."""
         if self.frontier.is_crowded:
             return False
+        if self.ladder is not None:
+            self.ladder.follow(self.tree_s)
         if self._local_is_due():
             self._local_turn()
             return True
@@ -87,7 +93,7 @@ class Worker:
         work, nodes, closed, leaf = TURN_S / self.evaluation_s, 0, np.inf, True
         while leaf and work > 0:
             size, leaf, finished, done, discarded = self.engine.dive(
-                stack, size, frontier.node_cutoff, work, max_nodes - nodes
+                stack, size, min(frontier.node_cutoff, frontier.aim), work, max_nodes - nodes
             )
             if leaf:
                 size -= 1
