@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from kernel_cases import assert_optimal, patterns, plain, random_problem, scattered, seeded, seeds
 
-from hetbeam.decomposition.tree import frontier
+from hetbeam.decomposition.tree import frontier, ladder
 from hetbeam.decomposition.tree.coherent import CoherentEngine
 from hetbeam.decomposition.tree.coverage import coverage_bounds
 from hetbeam.decomposition.tree.rows import make_rows
@@ -192,6 +192,24 @@ def test_one_thread_repeats_itself_and_two_agree_with_it(hard):
 def test_it_goes_depth_first_when_memory_is_full(hard, monkeypatch):
     monkeypatch.setattr(frontier, "MAX_BYTES", 0)
     assert run(hard[0], gap=0).objective == pytest.approx(hard[1].objective, rel=1e-9)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_ladder_of_aims_keeps_every_bound_valid_and_ends_at_the_optimum(hard, monkeypatch, threads):
+    problem, optimum = hard
+    for name, value in {"OUT_OF_REACH": 0, "PATIENCE_S": 0, "WEAK_SHARE": 1}.items():
+        monkeypatch.setattr(ladder, name, value)
+    floors, start_again = [], frontier.Frontier.start_again
+
+    def noting_the_floor(self, *arguments):
+        start_again(self, *arguments)
+        floors.append(self.floor)
+
+    monkeypatch.setattr(frontier.Frontier, "start_again", noting_the_floor)
+    outcome = run(problem, gap=0, threads=threads)
+    assert (outcome.active == optimum.active).all() and outcome.stopped is None
+    assert outcome.bound == pytest.approx(optimum.bound, rel=1e-9)
+    assert len(floors) > 1 and floors == sorted(floors) and floors[0] < floors[-1] <= optimum.objective
 
 
 def test_a_leaf_that_cannot_be_solved_keeps_its_bound():

@@ -25,10 +25,10 @@ from hetbeam.kernel.jit import compiled, inlined, merged
 from hetbeam.kernel.lanes import REALS, item
 
 MAX_WORK = 6000.0  # evaluations, after which a sieve gives up
-SHARPNESS = 0.9  # κ over the amplifier power that the cutoff leaves
+SHARPNESS = 0.75  # κ over the amplifier power that the cutoff leaves a likely pattern
 # The work that a sieve may be expected to take, in evaluations: before the node's relaxation is tried,
 # the more for each θ by which that bound falls short, and the most.
-REACH, REACH_PER_SHORTFALL, LONGEST_REACH = 8.0, 20.0, 300.0
+REACH, REACH_PER_SHORTFALL, LONGEST_REACH = 14.0, 30.0, 300.0
 
 
 @merged
@@ -65,7 +65,7 @@ def find_survivors(
     for group in range(len(sieve.quota)):
         picks += sieve.quota[group]
         to_come += sieve.quota[group] * sieve.widest[group]
-    paid = drawn = most_draw = 0.0
+    paid = drawn = most_draw = likely_cost = likelihood = 0.0
     cheapest, dearest = np.inf, -np.inf
     for slot in range(slots):
         cost, draw = sieve.cost[sieve.slots[0, slot]], sieve.most_draw[sieve.slots[0, slot]]
@@ -73,11 +73,13 @@ def find_survivors(
             paid, drawn = paid + cost, drawn + draw
         else:
             cheapest, dearest, most_draw = min(cheapest, cost), max(dearest, cost), max(most_draw, draw)
+            weight = node.a[sieve.slots[0, slot]] + 0.01
+            likely_cost, likelihood = likely_cost + weight * cost, likelihood + weight
     capped = (1 + 1e-9) * min(drawn + picks * most_draw, sieve.most_power)
     budget = min(cutoff - paid - picks * cheapest, capped)
     if budget <= 0:
         return 0, 0.0
-    kappa = SHARPNESS * budget
+    kappa = SHARPNESS * min(budget, max(cutoff - paid - picks * likely_cost / likelihood, budget / 10))
     rounding = start_traces(sieve.traces, sieve.slots[2, slots], kappa)
     if not rounding < 0.1:
         return -1, 1.0
