@@ -15,6 +15,7 @@ from hetbeam.decomposition.oracles.kernel import kernel_plan
 from hetbeam.decomposition.tree.leaves import Judge, Leaf
 from hetbeam.decomposition.tree.small import is_small
 from hetbeam.decomposition.tree.threads import TreeOutcome, search
+from hetbeam.kernel.pattern import solve_pattern
 from hetbeam.kernel.problem import KernelProblem, PowerRows
 from hetbeam.network.result import Stop
 from hetbeam.problem.problem import Problem
@@ -24,6 +25,7 @@ from hetbeam.run.ledger import PRECISION
 from hetbeam.run.run import Run
 
 SHARE_OF_GAP = 0.999  # asked of the search: the verified objective may differ from its own in the last digits
+LARGE_CHANNEL = 10**5  # entries: solving all stations awake after the search could overrun the time limit
 
 
 def tree_obstacle(problem: Problem) -> str | None:
@@ -38,10 +40,13 @@ def tree(run: Run) -> None:
         raise NotRelaxed(obstacle)
     assert problem.shortcuts.relaxation is not None
     run.roles.used["subproblem"] = "kernel"
+    kernel = problem.shortcuts.relaxation
+    if kernel.channel.size > LARGE_CHANNEL and not problem.shortcuts.kernel_obstacle:
+        solve_pattern(kernel, np.ones(len(kernel.cap)))  # the kernel keeps this, and the result needs it
     if problem.shortcuts.standard_obstacle:
         _search_edited(run, EditedRelaxation(run))
         return
-    found = search_model(run, problem.shortcuts.relaxation, problem.program.offset, run.settings.start)
+    found = search_model(run, kernel, problem.program.offset, run.settings.start)
     if found.active is not None and found.solution is not None:
         outcome = Outcome(Certificate.none(len(found.active)))
         outcome.take(kernel_plan(problem, found.solution, found.active.astype(float)))

@@ -146,7 +146,8 @@ class _Search:
             else:
                 self.referee.pursue(start)
             frontier.plunging = frontier.objective == np.inf
-        if self.first.evaluation_s < QUICK_S and not least:
+        is_known = frontier.problem.all_awake and self.upper.all()
+        if (is_known or self.first.evaluation_s < QUICK_S) and not least:
             # For a judge, all the stations may be the dearest pattern of all to solve.
             solve = frontier.offer if self.referee is None else partial(solve_pattern, frontier.problem)
             least = solve(self.upper).bound
