@@ -9,16 +9,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from hetbeam.decomposition.tree.coverage import CASES
+from hetbeam.decomposition.tree.coverage import CASES, MARGIN, Cover
 from hetbeam.kernel.pattern import antennas_needed
 from hetbeam.kernel.problem import KernelProblem
-from hetbeam.kernel.uplink import by_station, squared
 from hetbeam.run.budget import Budget
 
-MARGIN = 1e-12  # relative: above the rounding of a bound's sums
 STEPS = 500
 FIRST_STEP, LAST_STEP = 0.3, 0.003  # of λ, as shares of the wake cost
-LEAST_SPARE = 1e-9  # antennas
 MEMORY = 0.8  # of the direction
 
 
@@ -38,7 +35,7 @@ class WakePrices:
         needed = np.array([max((antennas_needed(d).sum() for d in own), default=0) for own in draws])
         self.least = unit * (np.ceil(np.maximum(needed, lower @ antennas) / unit)[:, None] + CASES)
         self.most = np.column_stack([self.least[:, 1:] - unit, np.full(len(draws), np.inf)])
-        self.covers = [[_Cover(draw) for draw in own] for own in draws]
+        self.covers = [[Cover(draw).copies(len(CASES)) for draw in own] for own in draws]
         self.constants, self.savings = (
             np.zeros(self.least.shape),
             np.zeros((*self.least.shape, len(antennas))),
@@ -67,7 +64,9 @@ class WakePrices:
             for t, case in enumerate(cases):
                 self.visits[t, case] += 1
                 pace = max(step, 0.5 * 0.95 ** self.visits[t, case])
-                cuts = [cover.moved(case, a[t], pace) for cover in self.covers[t]]
+                for covers in self.covers[t]:
+                    covers[case].move(a[t], pace)
+                cuts = [covers[case].cut() for covers in self.covers[t]]
                 self.constants[t, case] = sum(constant for constant, _ in cuts)
                 self.savings[t, case] = sum(saving for _, saving in cuts)
             self.shares += (a - self.shares) / min(number + 1, 50)
@@ -91,36 +90,3 @@ class WakePrices:
         )
         values[~np.isfinite(values)] = -np.inf  # an overflow proves nothing
         return np.where(self.least <= (self.upper @ self.antennas)[:, None], values, np.inf), a
-
-
-class _Cover:
-    """One draw's multipliers G and ω, for each case. The spare antennas stay in the cut, linear in a."""
-
-    def __init__(self, problem: KernelProblem) -> None:
-        serves = (problem.cap > 0)[:, None] & (problem.station_cell[:, None] == problem.user_cell)
-        self.gain = serves * by_station(problem, squared(problem.channel)) / problem.price[:, None]
-        self.antennas, self.beta = problem.antennas, problem.target / (1 + problem.target)
-        self.most_noise = self.beta / (1 + problem.target)
-        strongest = self.gain.max(axis=0)
-        level = np.where(strongest > 0, strongest / 10, 1.0)
-        self.level = np.tile(level, (len(CASES), 1))
-        self.omega = np.full(len(CASES), float(np.median(self.beta**2 / (level * self.most_noise**2))) * 100)
-
-    def moved(self, case: int, a: np.ndarray, step: float) -> tuple[float, np.ndarray]:
-        """Move them by `step` in logs, to suit the pattern a. Returns c and s of θ ≥ c − s·a."""
-        level, omega = self.level[case], self.omega[case]
-        on = a > 0
-        top = np.maximum(self.gain[on], level)
-        share = self.gain[on] / top
-        spare = max(self.antennas @ a - self.beta.sum(), LEAST_SPARE)
-        level *= np.exp(step * np.clip(a[on] @ share - 1, -1, 1))
-        omega *= np.clip((a[on] @ (share * self._noise(top, omega))).sum() / spare, 1 / 3, 3) ** step
-        self.omega[case] = omega
-        top = np.maximum(self.gain, level)
-        share, noise, own_noise = self.gain / top, self._noise(top, omega), self._noise(level, omega)
-        v = 2 * self.beta**2 / (level * own_noise) + omega * own_noise
-        saving = (share * (v - self.beta**2 / (top * noise) - omega * noise)).sum(axis=1)
-        return v.sum() + omega * self.beta.sum(), saving + omega * self.antennas
-
-    def _noise(self, gain: np.ndarray, omega: float) -> np.ndarray:
-        return np.minimum(self.most_noise, self.beta / np.sqrt(gain * omega))

@@ -13,6 +13,7 @@ facility location. Any G and ω are valid, and subgradient steps improve them.
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
 
 import numpy as np
@@ -23,72 +24,82 @@ from hetbeam.kernel.uplink import by_station, squared
 
 STEPS = 200
 CASES = (0, 1, 2, 3, 4, 6, 9, 14)  # where each range of antenna totals starts, in steps above the least total
+LEAST_SPARE = 1e-9  # antennas
+MARGIN = 1e-12  # relative: above the rounding of a bound's sums
 
 
 def coverage_bounds(problem: KernelProblem, lower: np.ndarray, upper: np.ndarray) -> Iterator[float]:
     """Valid bounds on the cost, one after each short step, by cases on the total of antennas."""
-    cover = _Cover(problem, lower, upper)
-    unit = max(1, int(np.gcd.reduce(cover.antennas)))
+    cover, cost = Cover(problem), problem.wake_cost
+    antennas = cover.antennas * upper
+
+    def least_of(rates: np.ndarray, least: float, most: float) -> tuple[float, np.ndarray]:
+        """Of rates·a over the fractional patterns with so many antennas, and the pattern that attains it."""
+        a = (lower | (upper & (antennas == 0) & (rates < 0))).astype(float)
+        free = np.flatnonzero(~lower & (antennas > 0))
+        free = free[np.argsort(rates[free] / antennas[free])]
+        sizes, used = antennas[free], antennas @ lower
+        if least > antennas.sum() or most < used:
+            return np.inf, a
+        total = np.clip(sizes @ (rates[free] < 0), least - used, most - used)
+        a[free] = np.clip((total - np.cumsum(sizes)) / sizes + 1, 0, 1)
+        return float(rates @ a - MARGIN * abs(rates) @ a), a
+
+    unit = max(1, int(np.gcd.reduce(antennas)))
     starts = [unit * (-(-int(antennas_needed(problem).sum()) // unit) + case) for case in CASES]
     settled = np.inf  # the least bound of the cases so far
     for least, after in zip(starts, [*starts[1:], np.inf], strict=True):
-        if cover.wake_cost(least) >= settled:
+        best, beyond = (least_of(cost, total, np.inf)[0] for total in (least, after))
+        if best >= settled:
             return
-        best, beyond = cover.wake_cost(least), cover.wake_cost(after)
         for step in range(STEPS):
-            best = max(best, cover.improve(least, after - unit, 0.5 * 0.975**step))
+            constant, saving = cover.cut()
+            value, a = least_of(cost - saving, least, after - unit)
+            best = max(best, (1 - MARGIN) * constant + value)
+            cover.move(a, 0.5 * 0.975**step)
             yield min(settled, best, beyond)
         settled = min(settled, best)
 
 
-class _Cover:
-    def __init__(self, problem: KernelProblem, lower: np.ndarray, upper: np.ndarray) -> None:
+class Cover:
+    """The multipliers G and ω for one network, and their cut."""
+
+    def __init__(self, problem: KernelProblem) -> None:
         usable = problem.cap > 0
         serves = usable[:, None] & (problem.station_cell[:, None] == problem.user_cell)
-        self.gain = (serves * by_station(problem, squared(problem.channel)) / problem.price[:, None])[upper]
-        self.antennas, self.cost, self.fixed = (
-            (problem.antennas * usable)[upper],
-            problem.wake_cost[upper],
-            lower[upper],
-        )
-        self.beta = problem.target / (1 + problem.target)
+        self.gain = serves * by_station(problem, squared(problem.channel)) / problem.price[:, None]
+        self.antennas, self.beta = problem.antennas * usable, problem.target / (1 + problem.target)
         self.most_noise = self.beta / (1 + problem.target)
         strongest = self.gain.max(axis=0, initial=0.0)
         self.level = np.where(strongest > 0, strongest / 10, 1.0)  # G
         self.omega = float(np.median(self.beta**2 / (self.level * self.most_noise**2))) * 100
 
-    def wake_cost(self, least: float) -> float:
-        """A bound on the wake costs alone, with at least so many antennas."""
-        if least > self.antennas.sum():
-            return np.inf
-        return float(self.cost @ self._choose(self.cost, least, np.inf))
+    def copies(self, count: int) -> list[Cover]:
+        """They share the gains, and move on their own."""
+        return [copy.copy(self) for _ in range(count)]
 
-    def improve(self, least: float, most: float, step: float) -> float:
-        """The bound for a total of antennas from `least` to `most`. Then move G and ω by `step`, in logs."""
-        if most < self.antennas @ self.fixed:
-            return np.inf
-        spare = most - self.beta.sum()
-        omega = self.omega if most < np.inf else 0.0
-        top = np.maximum(self.gain, self.level)
-        share, noise, own_noise = self.gain / top, self._noise(top, omega), self._noise(self.level, omega)
-        v = 2 * self.beta**2 / (self.level * own_noise) + omega * own_noise
-        net = self.cost - (share * (v - self.beta**2 / (top * noise) - omega * noise)).sum(axis=1)
-        a = self._choose(net, least, most)
-        self.level = self.level * np.exp(step * np.clip(a @ share - 1, -1, 1))
-        if omega:
-            self.omega *= np.clip((a @ (share * noise)).sum() / spare, 1 / 3, 3) ** step
-        return float((1 - 1e-12) * v.sum() + net @ a - (omega * spare if omega else 0.0))
+    def cut(self) -> tuple[float, np.ndarray]:
+        """The c and s of θ ≥ c − s·a. Few links are above their user's level, and the rest are linear."""
+        beta, level, omega = self.beta, self.level, self.omega
+        noise = self._noise(level, slice(None))
+        slope = beta**2 / (level**2 * noise)
+        v = 2 * level * slope + omega * noise
+        is_strong = self.gain > level
+        l, k = np.divmod(np.flatnonzero(is_strong), len(beta))
+        noise = self._noise(self.gain[l, k], k)
+        strong = v[k] - beta[k] ** 2 / (self.gain[l, k] * noise) - omega * noise
+        saving = np.where(is_strong, 0.0, self.gain) @ slope + np.bincount(l, strong, len(self.gain))
+        return float(v.sum() + omega * beta.sum()), saving + omega * self.antennas
 
-    def _noise(self, gain: np.ndarray, omega: float) -> np.ndarray:
+    def move(self, a: np.ndarray, step: float) -> None:
+        """Move G and ω by `step` in logs, to suit the fractional pattern a."""
+        gain, weight = self.gain[a > 0], a[a > 0]
+        top = np.maximum(gain, self.level)
+        share, spare = gain / top, max(self.antennas @ a - self.beta.sum(), LEAST_SPARE)
+        picked_up = (weight @ (share * self._noise(top, slice(None)))).sum()
+        self.level = self.level * np.exp(step * np.clip(weight @ share - 1, -1, 1))
+        self.omega *= np.clip(picked_up / spare, 1 / 3, 3) ** step
+
+    def _noise(self, gain: np.ndarray, users: slice | np.ndarray) -> np.ndarray:
         """The n at which F is attained."""
-        return np.minimum(self.most_noise, self.beta / np.sqrt(gain * omega)) if omega else self.most_noise
-
-    def _choose(self, net: np.ndarray, least: float, most: float) -> np.ndarray:
-        """The fractional pattern of least net cost, with its total of antennas in the range."""
-        a = (self.fixed | ((self.antennas == 0) & (net < 0))).astype(float)
-        free = np.flatnonzero(~self.fixed & (self.antennas > 0))
-        free = free[np.argsort(net[free] / self.antennas[free])]
-        sizes, used = self.antennas[free], self.antennas @ self.fixed
-        total = np.clip(sizes @ (net[free] < 0), least - used, most - used)
-        a[free] = np.clip((total - np.cumsum(sizes)) / sizes + 1, 0, 1)
-        return a
+        return np.minimum(self.most_noise[users], self.beta[users] / np.sqrt(gain * self.omega))
