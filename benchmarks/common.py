@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import resource
+import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -29,7 +33,21 @@ def timed(network: Any, repeats: int = 1, **arguments: Any) -> tuple[hetbeam.Res
 
 
 def warm_up(**arguments: Any) -> None:
+    """Import what these arguments need, and load the compiled search."""
     hetbeam.solve(hetbeam.generate(4, 2), **arguments)
+    hetbeam.solve(hetbeam.generate(13, 2))
+
+
+def in_own_process(measure: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:
+    """The row that `measure` returns, with its peak memory. A fork server's child inherits none."""
+    with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
+        return pool.submit(_with_peak_memory, measure, *arguments).result()
+
+
+def _with_peak_memory(measure: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:
+    row = measure(*arguments)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return row | {"Peak memory": f"{peak / 1e6:.0f} MB"}
 
 
 def seconds(value: float) -> str:

@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-import multiprocessing
-import resource
-import sys
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from statistics import median
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from common import CASES, Table, case, seconds, timed, warm_up
+from common import CASES, Table, case, in_own_process, seconds, timed, warm_up
 
 import hetbeam
 from hetbeam.extensions import antenna_power, protected_receiver
@@ -86,10 +82,7 @@ def power_rows() -> Table:
 
 
 def edited_city() -> Table:
-    """Each in a process of its own, for its peak memory."""
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
-        return list(pool.map(_city, ("solar", "a budget")))
+    return [in_own_process(_city, name) for name in ("solar", "a budget")]
 
 
 def _city(name: str) -> dict[str, Any]:
@@ -97,11 +90,9 @@ def _city(name: str) -> dict[str, Any]:
     network = hetbeam.generate(500, 100, sinr_db=10)
     extend = "solar" if name == "solar" else budget(hetbeam.solve(network, time_limit=5))
     result, took = timed(network, extend=extend, time_limit=30)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     return {
         "Edit": name,
         "Took": seconds(took),
         "Awake": len(result.active),
         "Certified gap": f"{100 * (result.gap or np.inf):.1f} %",
-        "Peak memory": f"{peak / 1e9:.2f} GB",
     }

@@ -34,7 +34,7 @@ def _on_clarabel(network: hetbeam.Network, best: hetbeam.Result) -> str:
 
 
 def noncoherent() -> Table:
-    hetbeam.solve(_draw(4, 2))
+    hetbeam.solve(_draw(13, 2))
     hetbeam.solve(_draw(4, 2), subproblem="clarabel")
     kinds = {
         "7 × 6 at 0 dB": lambda seed: _draw(7, 6, seed=seed, sinr_db=0),
@@ -51,7 +51,7 @@ def noncoherent() -> Table:
 
 
 def noncoherent_large() -> Table:
-    hetbeam.solve(_draw(4, 2))
+    hetbeam.solve(_draw(13, 2))
     kinds = {
         "37 × 20 in 4 cells at 0 dB": [_draw(37, 20, seed=seed, sinr_db=0, cells=4) for seed in range(5)],
         "37 × 20 at 0 dB": [_draw(37, 20, sinr_db=0)],

@@ -2,23 +2,33 @@
 
 from __future__ import annotations
 
-import json
-import resource
-import subprocess
-import sys
-import tempfile
-import time
-from statistics import median
+from typing import Any
 
 import numpy as np
-from common import Table, case, seconds, summary, timed, warm_up
+from common import Table, in_own_process, seconds, summary, timed, warm_up
 
 import hetbeam
-from hetbeam.decomposition.tree.threads import search
-from hetbeam.kernel.problem import KernelProblem
-from hetbeam.problem.problem import Problem
 
 LIMIT_S = 60
+SIZES = [  # stations, users, target in dB, noise in dBm, draws
+    (7, 6, 15, -143, 10),
+    (19, 12, 15, -143, 10),
+    (28, 16, 15, -143, 10),
+    (37, 20, 15, -123, 10),
+    (37, 20, 15, -143, 10),
+    (37, 20, 10, -143, 10),
+    (37, 20, 5, -143, 5),
+    (48, 26, 15, -143, 5),
+]
+CITIES = [  # stations, users, target in dB, seed, time limit
+    (61, 30, 15, 0, 60),
+    (70, 36, 15, 0, 60),
+    (70, 36, 15, 1, 60),
+    (500, 100, 10, 0, 30),
+    (1000, 200, 10, 0, 60),
+    (2000, 300, 10, 0, 10),
+    (2000, 300, 10, 0, 60),
+]
 
 
 def _draws(label: str, networks: list[hetbeam.Network]) -> dict[str, str]:
@@ -27,13 +37,15 @@ def _draws(label: str, networks: list[hetbeam.Network]) -> dict[str, str]:
 
 def sizes() -> Table:
     warm_up()
-    shapes = [(7, 6, -143), (19, 12, -143), (28, 16, -143), (37, 20, -123), (37, 20, -143)]
     return [
         _draws(
-            f"{stations} × {users}, {noise} dBm",
-            [hetbeam.generate(stations, users, seed=seed, noise_dbm=noise) for seed in range(10)],
+            f"{stations} × {users} at {target} dB, −{-noise} dBm",
+            [
+                hetbeam.generate(stations, users, seed=seed, sinr_db=target, noise_dbm=noise)
+                for seed in range(count)
+            ],
         )
-        for stations, users, noise in shapes
+        for stations, users, target, noise, count in SIZES
     ]
 
 
@@ -41,15 +53,17 @@ def unequal() -> Table:
     """The same draws with unequal stations, and with caps at half of the largest uncapped power."""
     warm_up()
     rows = []
-    for stations, users, count in ((28, 16, 5), (37, 20, 3)):
-        costs, antennas, capped = [], [], []
-        for seed in range(count):
+    for stations, users in ((28, 16), (37, 20)):
+        equal, costs, antennas, capped = [], [], [], []
+        for seed in range(10):
             rng, network = np.random.default_rng(seed), hetbeam.generate(stations, users, seed=seed)
+            equal.append(network)
             costs.append(network.replace(active_w=4.3 + rng.uniform(1.5, 3.5, stations)))
             antennas.append(costs[-1].replace(antennas=_mixed(stations, rng)))
-            largest = hetbeam.solve(network, time_limit=2).radiated_w.max()
+            largest = hetbeam.solve(network).radiated_w.max()
             capped.append(network.replace(max_power_w=largest / 2))
         for label, networks in (
+            ("equal stations", equal),
             ("unequal costs", costs),
             ("unequal costs and antennas", antennas),
             ("binding caps", capped),
@@ -64,49 +78,36 @@ def _mixed(stations: int, rng: np.random.Generator) -> np.ndarray:
 
 
 def threads() -> Table:
+    """Searches of 10 s or more, and a short one."""
     warm_up()
     rows = []
-    for name in ("hard-37x20-1", "hard-37x20-2"):
-        (one, slow), (two, quick) = (timed(case(name), repeats=7, threads=count) for count in (1, 2))
-        kernel = Problem(hetbeam.build(case(name))).shortcuts.relaxation
-        alone = [median(_search_time(kernel, count) for _ in range(7)) for count in (1, 2)]
+    for stations, users, target, seed in ((37, 20, 15, 0), (37, 20, 5, 0), (48, 26, 15, 0), (48, 26, 15, 1)):
+        network = hetbeam.generate(stations, users, sinr_db=target, seed=seed)
+        (one, slow), (two, quick) = (timed(network, threads=count) for count in (1, 2))
         same = one.status == two.status == "optimal" and one.active == two.active
-        times = {
-            "One thread": seconds(slow),
-            "Two threads": seconds(quick),
-            "Speed-up": f"{slow / quick:.2f}",
-        }
-        times["Speed-up of the search alone"] = f"{alone[0] / alone[1]:.2f}"
-        rows.append({"Network": f"`{name}`"} | times | {"Same proven optimum": "yes" if same else "no"})
-    return rows
-
-
-def _search_time(kernel: KernelProblem, count: int) -> float:
-    started, everyone = time.perf_counter(), np.ones(len(kernel.cap))
-    search(kernel, lower=0 * everyone, upper=everyone, threads=count)
-    return time.perf_counter() - started
-
-
-def city() -> Table:
-    """Each in a process of its own, for its peak memory."""
-    rows = []
-    for stations, users, target, limit in ((61, 30, 15, 60), (500, 100, 10, 30)):
-        with tempfile.TemporaryDirectory() as folder:
-            path = f"{folder}/network.json"
-            hetbeam.save(hetbeam.generate(stations, users, sinr_db=target), path)
-            call = [sys.executable, "-m", "hetbeam", "solve", path, "--json", "--time-limit", str(limit)]
-            result = json.loads(subprocess.run(call, check=True, capture_output=True).stdout)
-        peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (
-            1 if sys.platform == "darwin" else 1024
-        )
         rows.append(
             {
-                "Network": f"{stations} × {users} at {target} dB",
-                "Limit": f"{limit} s",
-                "Took": seconds(result["seconds"]),
-                "Awake": len(result["active"]),
-                "Certified gap": f"{100 * result['gap']:.1f} %",
-                "Peak memory": f"{peak / 1e9:.2f} GB",
+                "Network": f"{stations} × {users} at {target} dB, seed {seed}",
+                "One thread": seconds(slow),
+                "Two threads": seconds(quick),
+                "Speed-up": f"{slow / quick:.2f}",
+                "Same proven optimum": "yes" if same else "no",
             }
         )
     return rows
+
+
+def city() -> Table:
+    return [in_own_process(_plan_within, *arguments) for arguments in CITIES]
+
+
+def _plan_within(stations: int, users: int, target: int, seed: int, limit: int) -> dict[str, Any]:
+    warm_up()
+    result, took = timed(hetbeam.generate(stations, users, sinr_db=target, seed=seed), time_limit=limit)
+    return {
+        "Network": f"{stations} × {users} at {target} dB, seed {seed}",
+        "Limit": f"{limit} s",
+        "Took": seconds(took),
+        "Awake": len(result.active),
+        "Certified gap": f"{100 * result.gap:.1f} %",
+    }

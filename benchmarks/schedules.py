@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-import resource
-import sys
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from typing import Any
 
-from common import Table, seconds, summary, timed
+from common import Table, in_own_process, seconds, summary, timed, warm_up
 
 import hetbeam
 
@@ -46,7 +42,7 @@ def schedule_gaps() -> Table:
     ]
     return [
         {"Schedule": f"{stations} × {users}, {label}", "Limit": f"{arguments['time_limit']} s"}
-        | _in_own_process(stations, users, DAY, arguments)
+        | in_own_process(_measure, stations, users, DAY, arguments)
         for stations, users, label, arguments in cases
     ]
 
@@ -54,7 +50,7 @@ def schedule_gaps() -> Table:
 def schedule_draws() -> Table:
     return [
         {"Network": f"{stations} × {users}", "Draws": draws}
-        | _in_own_process(stations, users, {"draws": draws}, {"time_limit": LIMIT_S})
+        | in_own_process(_measure, stations, users, {"draws": draws}, {"time_limit": LIMIT_S})
         for stations, users, draws in ((7, 6, 5), (7, 6, 50), (7, 6, 500), (19, 12, 20), (19, 12, 200))
     ]
 
@@ -79,6 +75,7 @@ def schedule_peers() -> Table:
 
 
 def _warm_up(**arguments: Any) -> None:
+    warm_up()
     hetbeam.solve(hetbeam.generate(2, 1, periods=2), **arguments)
 
 
@@ -93,14 +90,7 @@ def _gap(result: Any) -> str:
     return "no bound" if result.gap is None else f"{100 * result.gap:.2f} %"
 
 
-def _in_own_process(stations: int, users: int, made: dict[str, Any], asked: dict[str, Any]) -> dict[str, str]:
-    """A fork server's child does not inherit this process's peak memory."""
-    with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
-        return pool.submit(_measure, stations, users, made, asked).result()
-
-
 def _measure(stations: int, users: int, made: dict[str, Any], asked: dict[str, Any]) -> dict[str, str]:
     _warm_up(extend=asked.get("extend", ()))
     result, time = timed(hetbeam.generate(stations, users, **made), **asked)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return {"Took": seconds(time), "Certified gap": _gap(result), "Peak memory": f"{peak / 1e6:.0f} MB"}
+    return {"Took": seconds(time), "Certified gap": _gap(result)}
