@@ -22,7 +22,6 @@ LIFT = 12.0  # the most that the estimates add to each uplink power, over the me
 
 
 class CoherentEngine(Engine):
-    compile_s = 25
     headroom = HEADROOM
 
     def __init__(self, problem: KernelProblem, rows: Rows, units: Units) -> None:

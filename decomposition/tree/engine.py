@@ -33,7 +33,6 @@ class Guess:
 class Engine(ABC):
     """There is one for each kind of transmission. The nodes, rows, threads and local moves are shared."""
 
-    compile_s: int  # about how long the first compilation takes
     has_sieve = False
     headroom: int  # the most that one step adds to the stack
     stations: Stations

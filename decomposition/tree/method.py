@@ -140,10 +140,7 @@ def compile_once(run: Run, problem: KernelProblem) -> None:
     engine = engine_of(problem)
     if engine.is_compiled():
         return
-    print(
-        f"Compiling the search for this machine. This happens once, and takes about {engine.compile_s} s.",
-        file=sys.stderr,
-    )
+    print("Compiling the search for this machine. This happens once, and may take a minute.", file=sys.stderr)
     started, ones, cells = time.perf_counter(), np.ones(3), np.zeros(3, dtype=int)
     channel = np.array([[1, 2j], [2, 1], [1j, 3]])
     sample = KernelProblem(

@@ -20,7 +20,6 @@ UNSERVED = 1e30  # stands for the infinite need of a user who loses their only s
 
 
 class NoncoherentEngine(Engine):
-    compile_s = 15
     headroom = 1
 
     def __init__(self, problem: KernelProblem, rows: Rows, units: Units) -> None:
