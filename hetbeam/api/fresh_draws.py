@@ -85,6 +85,13 @@ def _plan_for(schedule: Schedule, result: ScheduleResult | Result) -> tuple[np.n
                 f"period {name!r}: the result wakes {station!r}, which is no station of the fresh draws. "
                 "Give draws of the same stations."
             )
+    draws = [result] if isinstance(result, Result) else [d for p in result.periods for d in p.draws]
+    counts = {len(draw.radiated_w) for draw in draws if draw.radiated_w is not None}
+    for count in counts - {0, len(schedule.station_names)}:
+        raise InputError(
+            f"The result is of {count} stations, but the fresh draws have {len(schedule.station_names)}. "
+            "Give draws of the same stations."
+        )
     patterns = np.array([np.isin(schedule.station_names, plans[name].active) for name in names])
     return patterns, np.array([plans[name].power_w for name in names], dtype=float)
 

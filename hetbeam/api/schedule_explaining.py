@@ -36,7 +36,8 @@ def explain_schedule(run: ScheduleRun) -> list[str]:
         if draw := next(iter(hopeless or suspects), None):
             lines.append(f"There is no plan for {draw.name}.")
             if others := [other.name for other in hopeless[1:]]:
-                lines.append(f"Nor is there one for {listed([f'({name})' for name in others])}.")
+                names = listed([f"({name})" for name in others])
+                lines.append(f"Other draws have no plan either, and may need a larger change: {names}.")
             lines[1:1] = _why(run, draw, budget)
         else:
             lines += _period_with_no_pattern(run, budget) or _links(problem)

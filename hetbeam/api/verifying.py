@@ -27,6 +27,7 @@ from hetbeam.proof.verification import Plan, verified
 
 SAME_DB = 1e-3  # another tool's file may round its SINRs
 SAME_POWER_W = 1e-12
+SAME_BOUND = 1e-4  # another tool's bound is as inexact as its solver
 
 
 def verify(
@@ -59,12 +60,14 @@ def verify(
     as_solved = uncertainty == stated.uncertainty  # or else the SINRs differ rightly
     with naming(where):
         if isinstance(read, Problem) and isinstance(stated, Result):
-            return _network_faults(read, stated, as_solved)
-        if isinstance(read, ScheduleProblem) and isinstance(stated, ScheduleResult):
-            return _schedule_faults(read, stated, as_solved)
-        if isinstance(stated, Result):
+            faults = _network_faults(read, stated, as_solved)
+        elif isinstance(read, ScheduleProblem) and isinstance(stated, ScheduleResult):
+            faults = _schedule_faults(read, stated, as_solved)
+        elif isinstance(stated, Result):
             raise InputError("it is the plan of one network, not of a schedule. Give what was solved.")
-        raise InputError("it is the plan of a schedule, not of one network. Give what was solved.")
+        else:
+            raise InputError("it is the plan of a schedule, not of one network. Give what was solved.")
+    return faults or _impossible_bound(stated)
 
 
 def _network_faults(read: Problem, result: Result, as_solved: bool) -> list[str]:
@@ -79,7 +82,7 @@ def _network_faults(read: Problem, result: Result, as_solved: bool) -> list[str]
     faults = [] if isinstance(found, Plan) else found
     faults += _misstated(result, power_w=physics.drawn_w(network, active, beams).sum())
     if isinstance(found, Plan):
-        faults += _misstated(result, objective=-found.objective if read.is_maximised else found.objective)
+        faults += _misstated_objective(result, -found.objective if read.is_maximised else found.objective)
     return faults or (_misstated_sinr(read, result, beams) if as_solved else [])
 
 
@@ -111,8 +114,10 @@ def _schedule_faults(read: ScheduleProblem, result: ScheduleResult, as_solved: b
         if abs(planned.hours - period.hours) > physics.TOLERANCE * period.hours:
             wrong.append(f"hours is {planned.hours:.8g}, but {period.hours:.8g} in the schedule")
         misstated += [f"period {period.name!r}: {fault}" for fault in wrong]
-    objective = -found.objective if read.is_maximised else found.objective
-    return misstated + _misstated(result, waking_wh=waking_wh, energy_wh=energy_wh, objective=objective)
+    misstated += _misstated(result, waking_wh=waking_wh, energy_wh=energy_wh)
+    return misstated + _misstated_objective(
+        result, -found.objective if read.is_maximised else found.objective
+    )
 
 
 def _patterns(schedule: Schedule, result: ScheduleResult) -> np.ndarray:
@@ -171,6 +176,21 @@ def _misstated(holder: Any, **recomputed: float) -> list[str]:
         and not (isinstance(holder, DrawResult | PeriodResult) and math.isnan(stated))
         and not abs(stated - true) <= physics.TOLERANCE * abs(true) + SAME_POWER_W
     ]
+
+
+def _misstated_objective(result: Result | ScheduleResult, true: float) -> list[str]:
+    hint = ". The result has added variables: give the extensions that it was solved with"
+    return [fault + (hint if result.values else "") for fault in _misstated(result, objective=true)]
+
+
+def _impossible_bound(result: Result | ScheduleResult) -> list[str]:
+    """Whether a bound is valid takes a solve to say, unless the result's own plan beats it."""
+    if result.bound is None or result.objective is None:
+        return []
+    excess = result.objective - result.bound if result.maximised else result.bound - result.objective
+    if excess > SAME_BOUND * (1 + abs(result.objective)):
+        return [f"bound is {result.bound:.8g}, but the plan's own objective is {result.objective:.8g}"]
+    return []
 
 
 def _misstated_sinr(read: Problem, stated: Result | DrawResult, beams: np.ndarray) -> list[str]:

@@ -97,7 +97,10 @@ def _check(model: Any, harvest_w: Any, capacity_wh: Any, efficiency: Any, initia
     if not (_is_amount(efficiency) and 0 < efficiency <= 1):
         raise InputError(f"efficiency is {efficiency!r}: give a share above 0 and at most 1.")
     if not _is_amount(capacity_wh):
-        raise InputError(f"capacity_wh is {capacity_wh!r}: give one finite number of 0 or more.")
+        raise InputError(
+            f"capacity_wh is {capacity_wh!r}: give one finite number of 0 or more. "
+            "For unequal batteries, set the model's capacity[s] afterwards."
+        )
     if not (_is_amount(initial_wh) and initial_wh <= capacity_wh):
         raise InputError(f"initial_wh is {initial_wh!r}: give a number from 0 to capacity_wh, {capacity_wh}.")
 

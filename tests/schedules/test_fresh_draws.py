@@ -95,3 +95,10 @@ def test_a_draw_whose_beams_fail_verification_is_undecided(monkeypatch):
 def test_what_does_not_fit_is_named(result, extend, words):
     with pytest.raises(hetbeam.HetbeamError, match=words):
         hetbeam.evaluate(fresh(1), result, extend=extend)
+
+
+@pytest.mark.parametrize("draws", [{}, {"draws": 2}])
+def test_a_plan_of_fewer_stations_is_refused(draws):
+    plan = hetbeam.solve(hetbeam.generate(3, 2, **draws))
+    with pytest.raises(hetbeam.InputError, match="of 3 stations, but the fresh draws have 4"):
+        hetbeam.evaluate(hetbeam.generate(4, 2, draws=2), plan)

@@ -138,6 +138,12 @@ def test_an_infeasible_draw_is_named():
     assert result.explanation[0] == "There is no plan for period 'noon', draw 1."
 
 
+def test_the_cure_for_one_draw_is_not_promised_for_the_others():
+    draws = [small_network(0, 3, 2).replace(sinr_db=target) for target in (90, 100)]
+    explanation = hetbeam.solve(Schedule([Period("noon", 1, draws)])).explanation
+    assert "may need a larger change: (period 'noon', draw 1)" in explanation[-1]
+
+
 def test_draws_that_need_different_stations_name_their_period():
     def extend(model, schedule):
         model.one = pyo.Constraint(model.periods, rule=lambda m, t: sum(m.active[t, :]) <= 1)

@@ -1,9 +1,11 @@
 """`verify` on a schedule: what was solved holds, and what was tampered with does not."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from schedule_cases import small_schedule
 
@@ -135,3 +137,20 @@ def test_a_network_and_a_schedule_are_not_mixed_up(result):
         verify(SCHEDULE.first_network, result)
     with pytest.raises(InputError, match="plan of one network, not of a schedule"):
         verify(SCHEDULE, SAMPLES / "result-1.json")
+
+
+@pytest.mark.parametrize("problem", [SCHEDULE, hetbeam.generate(3, 2)], ids=["schedule", "network"])
+@pytest.mark.parametrize("sense", [1, -1])
+def test_a_bound_that_the_plan_beats_is_a_fault(problem, sense):
+    model = hetbeam.build(problem)
+    [objective] = model.component_data_objects(pyo.Objective, active=True)
+    objective.expr, objective.sense = sense * objective.expr, pyo.minimize if sense > 0 else pyo.maximize
+    solved = hetbeam.solve(model)
+    assert verify(model, replace(solved, bound=solved.objective - sense)) == []
+    [fault] = verify(model, replace(solved, bound=solved.objective + sense))
+    assert fault.startswith("bound is")
+
+
+def test_a_forgotten_extension_is_hinted_at():
+    [fault] = verify(SCHEDULE, hetbeam.solve(SCHEDULE, extend="battery", gap=0.1))
+    assert fault.startswith("objective is") and "give the extensions" in fault
