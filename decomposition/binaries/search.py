@@ -169,6 +169,7 @@ class BinarySearch:
             self.plan_work += self.improver.turn()
             if judge.best is not best:
                 self.persist_until = self.plan_work + PERSISTENCE * share
+                self._report(self.ledger.bound)
 
     def _is_over(self) -> bool:
         return self.ledger.is_closed or self.run.at_limit()

@@ -124,6 +124,11 @@ def test_a_stopped_search_has_a_valid_bound(edit):
         assert result.bound <= truth + 1e-6
 
 
+def test_each_better_plan_is_in_the_history():
+    result = hetbeam.solve(hetbeam.generate(10, 8), extend="clustering", max_iterations=400)
+    assert len({step.objective for step in result.history} - {None}) > 2
+
+
 @pytest.mark.parametrize("sinr_db", [10, -10], ids=["some are left out", "the objective is 0"])
 def test_serving_the_most_users_needs_no_price_on_power(sinr_db):
     network = small_network(1, 2, 4, sinr_db=sinr_db, max_power_w=1)
