@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hetbeam.decomposition.tree.coverage import CASES, MARGIN, Cover
+from hetbeam.decomposition.tree.coverage import CASES, MARGIN, Cover, cheapest_pattern
 from hetbeam.kernel.pattern import antennas_needed
 from hetbeam.kernel.problem import KernelProblem
 from hetbeam.run.budget import Budget
@@ -75,14 +75,8 @@ class WakePrices:
 
     def _cheapest(self, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each case, the least of constant + rates·a over fractional patterns, and that pattern."""
-        free, used = (self.upper & ~self.lower)[:, None], (self.lower @ self.antennas)[:, None]
-        order = np.argsort(np.where(free, rates / self.antennas, np.inf), axis=2)
-        total = np.clip((free & (rates < 0)) @ self.antennas, self.least - used, self.most - used)
-        sizes, a = self.antennas[order], np.empty(rates.shape)
-        np.put_along_axis(
-            a, order, np.clip((total[..., None] - sizes.cumsum(axis=2)) / sizes + 1, 0, 1), axis=2
-        )
-        a = np.where(free, a, self.lower[:, None])
+        lower, upper = self.lower[:, None], self.upper[:, None]
+        a = cheapest_pattern(rates, self.antennas, lower, upper, self.least, self.most)
         values = (
             self.constants
             + (a * rates).sum(axis=2)

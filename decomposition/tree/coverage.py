@@ -35,14 +35,9 @@ def coverage_bounds(problem: KernelProblem, lower: np.ndarray, upper: np.ndarray
 
     def least_of(rates: np.ndarray, least: float, most: float) -> tuple[float, np.ndarray]:
         """Of rates·a over the fractional patterns with so many antennas, and the pattern that attains it."""
-        a = (lower | (upper & (antennas == 0) & (rates < 0))).astype(float)
-        free = np.flatnonzero(~lower & (antennas > 0))
-        free = free[np.argsort(rates[free] / antennas[free])]
-        sizes, used = antennas[free], antennas @ lower
-        if least > antennas.sum() or most < used:
+        a = cheapest_pattern(rates, antennas, lower, upper, least, most)
+        if least > antennas.sum() or most < antennas @ lower:
             return np.inf, a
-        total = np.clip(sizes @ (rates[free] < 0), least - used, most - used)
-        a[free] = np.clip((total - np.cumsum(sizes)) / sizes + 1, 0, 1)
         return float(rates @ a - MARGIN * abs(rates) @ a), a
 
     unit = max(1, int(np.gcd.reduce(antennas)))
@@ -59,6 +54,28 @@ def coverage_bounds(problem: KernelProblem, lower: np.ndarray, upper: np.ndarray
             cover.move(a, 0.5 * 0.975**step)
             yield min(settled, best, beyond)
         settled = min(settled, best)
+
+
+def cheapest_pattern(
+    rates: np.ndarray,
+    antennas: np.ndarray,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    least: float | np.ndarray,
+    most: float | np.ndarray,
+) -> np.ndarray:
+    """The fractional pattern a of least rates·a, with `least` to `most` antennas if its limits allow that.
+
+    Stations are on the last axis. Any axes before it hold separate problems.
+    """
+    free, used = upper & ~lower & (antennas > 0), lower @ antennas
+    total = np.asarray(np.clip((free & (rates < 0)) @ antennas, least - used, most - used))
+    divisors = np.maximum(antennas, 1)  # a station without antennas is not free, and sorts last
+    order = np.argsort(np.where(free, rates / divisors, np.inf), axis=-1)
+    sizes, a = divisors[order], np.empty(rates.shape)
+    shares = np.clip((total[..., None] - sizes.cumsum(axis=-1)) / sizes + 1, 0, 1)
+    np.put_along_axis(a, order, shares, axis=-1)
+    return np.where(free, a, lower | (upper & (rates < 0)))
 
 
 class Cover:
