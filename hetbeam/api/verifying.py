@@ -82,7 +82,7 @@ def _network_faults(read: Problem, result: Result, as_solved: bool) -> list[str]
     faults = [] if isinstance(found, Plan) else found
     faults += _misstated(result, power_w=physics.drawn_w(network, active, beams).sum())
     if isinstance(found, Plan):
-        faults += _misstated_objective(result, -found.objective if read.is_maximised else found.objective)
+        faults += _misstated_objective(read, result, found.objective)
     return faults or (_misstated_sinr(read, result, beams) if as_solved else [])
 
 
@@ -115,9 +115,7 @@ def _schedule_faults(read: ScheduleProblem, result: ScheduleResult, as_solved: b
             wrong.append(f"hours is {planned.hours:.8g}, but {period.hours:.8g} in the schedule")
         misstated += [f"period {period.name!r}: {fault}" for fault in wrong]
     misstated += _misstated(result, waking_wh=waking_wh, energy_wh=energy_wh)
-    return misstated + _misstated_objective(
-        result, -found.objective if read.is_maximised else found.objective
-    )
+    return misstated + _misstated_objective(read, result, found.objective)
 
 
 def _patterns(schedule: Schedule, result: ScheduleResult) -> np.ndarray:
@@ -178,7 +176,10 @@ def _misstated(holder: Any, **recomputed: float) -> list[str]:
     ]
 
 
-def _misstated_objective(result: Result | ScheduleResult, true: float) -> list[str]:
+def _misstated_objective(
+    read: Problem | ScheduleProblem, result: Result | ScheduleResult, minimised: float
+) -> list[str]:
+    true = -minimised if read.is_maximised else minimised
     hint = ". The result has added variables: give the extensions that it was solved with"
     return [fault + (hint if result.values else "") for fault in _misstated(result, objective=true)]
 
